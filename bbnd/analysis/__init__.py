@@ -1,0 +1,1 @@
+"""What is read off the blocks: sources, clusters and bursts."""

@@ -1,0 +1,1 @@
+"""Windows, exposure and tessellation: points or pixels in, cells out."""

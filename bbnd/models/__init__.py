@@ -1,0 +1,1 @@
+"""A block's evidence from additive statistics, priors on partitions, and calibrated penalties."""

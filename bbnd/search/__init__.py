@@ -1,0 +1,1 @@
+"""Searches for the best partition: arrays in, labels out."""
