@@ -15,7 +15,7 @@ _REACH = 30.0
 
 @dataclass(frozen=True)
 class PoissonGamma(BuiltIn):
-    r"""Poisson events whose rate has a gamma prior: equation 5 of the paper.
+    r"""Poisson events whose rate has a gamma prior: equation 4 of the paper.
 
     The evidence for N events in a volume V is ``beta**alpha / Gamma(alpha) * Gamma(N + alpha) / (V + beta)**(N +
     alpha)``. With several bands, each has a rate of its own under the same prior.
@@ -61,7 +61,7 @@ def _poisson_gamma(statistics: Any, columns: int, parameters: Any) -> float:
 
 @dataclass(frozen=True)
 class Bernoulli(BuiltIn):
-    """At most one event in each clock tick, with a uniform prior on its probability: equation 6 of the paper.
+    """At most one event in each clock tick, with a uniform prior on its probability: equation 5 of the paper.
 
     The evidence for N events in M ticks is ``Gamma(N + 1) * Gamma(M - N + 1) / Gamma(M + 2)``.
 
