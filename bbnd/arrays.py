@@ -139,7 +139,7 @@ def _matrix(points: Any, argument: str) -> tuple[Floats, Bools | None, tuple[Axi
 
 def _columns(table: Any) -> list[tuple[Any, Any]] | None:
     """List the named columns of a table of any library, or return None for anything else."""
-    if isinstance(table, Mapping) or (hasattr(table, "iloc") and table.ndim == 2):
+    if isinstance(table, Mapping) or (hasattr(table, "isna") and table.ndim == 2):
         return list(table.items())
     names = getattr(table, "colnames", None) or getattr(getattr(table, "dtype", None), "names", None)
     return None if names is None else [(name, table[name]) for name in names]

@@ -117,9 +117,8 @@ class Axis:
             from astropy.units import Unit
 
             return np.asarray(values.to_value(Unit(self.unit)), float)
-        if isinstance(getattr(values, "dtype", None), np.dtype) and getattr(values, "unit", None) and self.unit:
-            if str(values.unit) != self.unit and hasattr(values, "quantity"):  # a column of an astropy table
-                return self._in_unit(values.quantity)
+        if self.unit and hasattr(values, "quantity") and str(values.unit or self.unit) != self.unit:
+            return self._in_unit(values.quantity)  # a column of an astropy table
         array = np.asarray(values)
         if array.dtype.kind == "m":
             from astropy.units import Quantity
