@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bbnd.arrays import as_points
 from bbnd.base.axes import Axis, dress_volumes
 from bbnd.base.types import Floats, Ints, read_only
 from bbnd.geometry.cells import Cells, to_networkx
@@ -136,15 +137,13 @@ class Blocks:
 
     def locate(self, points: ArrayLike) -> Ints:
         """Return the block that holds each point, or -1 for one that is outside the window or missing."""
-        from bbnd.arrays import as_queries
-
         layout = self._layout("locate")
-        values = as_queries(points, self.cells.axes, layout.dimension)
-        finite = np.isfinite(values).all(axis=1)
-        blocks = np.full(len(values), -1, np.int32)
-        if finite.any():
-            blocks[finite] = self._blocks_of(layout.locate(values[finite]))
-        return blocks
+        if np.isscalar(points) or np.shape(points) == (layout.dimension,) != (1,):
+            points = np.reshape(points, (1, -1))
+        if np.shape(points)[:1] == (0,):
+            return np.empty(0, np.int32)
+        queries = as_points(points, missing="skip", axes=self.cells.axes or (Axis(),) * layout.dimension)
+        return queries.spread(self._blocks_of(layout.locate(queries.values)))
 
     @property
     def n_stages(self) -> int:
@@ -168,7 +167,7 @@ class Blocks:
 
     def to_table(self) -> "Table":
         """Return an astropy table with a row for each block."""
-        from bbnd.io.block_table import block_table
+        from bbnd.block_table import block_table
 
         return block_table(self)
 
