@@ -5,12 +5,15 @@ from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Self
 
+import numpy as np
+
 from bbnd.base.types import Floats
 from bbnd.models.evidence import Formula
 from bbnd.models.model import BuiltIn
 
-#: The default prior's mean is raised until no cell is denser than this many times it.
-_REACH = 30.0
+#: The default prior's mean is raised until only a few cells are denser than this many times it.
+_REACH = 20.0
+_FEW = 10
 
 
 @dataclass(frozen=True)
@@ -26,8 +29,8 @@ class PoissonGamma(BuiltIn):
         The shape of the prior. Small values make it broad.
     beta : float, optional
         The prior's mean rate is ``alpha / beta``. By default that is the mean rate of the data, which frees the result
-        from the unit of volume. The prior falls off exponentially above its mean, so where the densest cell is more
-        than 30 times denser than the mean, the default rises to a thirtieth of that cell's rate.
+        from the unit of volume. The prior falls off exponentially above its mean, so where the tenth densest cell
+        is more than 20 times denser than the mean, the default rises to a twentieth of that cell's rate.
     """
 
     alpha: float = 0.2
@@ -42,7 +45,9 @@ class PoissonGamma(BuiltIn):
         if self.beta is not None:
             return self
         counts, volumes = statistics[:, :-1].mean(axis=1), statistics[:, -1]
-        rate = max(max(counts.sum(), 1.0) / volumes.sum(), (counts / volumes).max() / _REACH)
+        few = min(_FEW, len(counts))
+        dense = np.partition(counts / volumes, -few)[-few]
+        rate = max(max(counts.sum(), 1.0) / volumes.sum(), dense / _REACH)
         return replace(self, beta=float(self.alpha / rate))
 
     def _formula(self) -> tuple[Formula, tuple[float, ...]]:
