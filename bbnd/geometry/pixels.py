@@ -1,0 +1,148 @@
+"""Cells of an image or a cube: each occupied pixel, with the empty ones that are nearest to it."""
+
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import numpy as np
+import shapely
+from scipy.ndimage import binary_erosion
+
+from bbnd.base.adjacency import Adjacency
+from bbnd.base.threads import in_threads, spans
+from bbnd.base.types import Bools, Floats, Ints
+from bbnd.geometry.cells import Cells
+from bbnd.geometry.links import link_pairs
+from bbnd.geometry.nearest import index_sites
+from bbnd.geometry.window import Window, make_window
+
+_PIXELS_A_TASK = 2**16
+
+
+@dataclass(frozen=True, eq=False)
+class PixelFrame:
+    """Working coordinates that count pixels: pixel i spans i to i + 1, whatever its edges."""
+
+    edges: tuple[Floats, ...]
+
+    @property
+    def periods(self) -> Floats:
+        """Zeros, as no axis wraps."""
+        return np.zeros(len(self.edges))
+
+    def inward(self, points: Floats) -> Floats:
+        """Convert rows of the user's coordinates to working ones."""
+        columns = zip(np.moveaxis(np.asarray(points, float), -1, 0), self.edges, strict=True)
+        return np.stack([_piecewise(x, edges, np.arange(len(edges), dtype=float)) for x, edges in columns], axis=-1)
+
+    def outward(self, working: Floats) -> Floats:
+        """Convert rows of working coordinates to the user's."""
+        columns = zip(np.moveaxis(np.asarray(working, float), -1, 0), self.edges, strict=True)
+        return np.stack([_piecewise(x, np.arange(len(edges), dtype=float), edges) for x, edges in columns], axis=-1)
+
+
+def _piecewise(x: Floats, knots: Floats, values: Floats) -> Floats:
+    """Interpolate, and carry the end pieces on beyond the knots."""
+    piece = np.clip(np.searchsorted(knots, x, "right") - 1, 0, len(knots) - 2)
+    return values[piece] + (x - knots[piece]) / np.diff(knots)[piece] * np.diff(values)[piece]
+
+
+@dataclass(frozen=True, eq=False)
+class PixelLayout:
+    """Where the cells of an image lie. Coordinates run along the array's axes, in order."""
+
+    frame: PixelFrame
+    cell_of_pixel: Ints  # -1 where the pixel is masked or unexposed
+    weights: Floats  # what each pixel adds to its cell's volume
+    pixels: Ints  # the flat index of each cell's own pixel
+    sizes: Floats
+    at_edge: Bools
+    occupancy: Floats
+
+    @property
+    def dimension(self) -> int:
+        """The number of axes."""
+        return self.cell_of_pixel.ndim
+
+    @cached_property
+    def window(self) -> Window:
+        """The whole array, in working coordinates."""
+        return make_window(np.zeros(self.dimension), np.array(self.cell_of_pixel.shape, float))
+
+    @cached_property
+    def sites(self) -> Floats:
+        """The centre of each cell's own pixel."""
+        indices = zip(np.unravel_index(self.pixels, self.cell_of_pixel.shape), self.frame.edges, strict=True)
+        return np.column_stack([((edges[:-1] + edges[1:]) / 2)[index] for index, edges in indices])
+
+    def locate(self, points: Floats) -> Ints:
+        """Return the cell that holds each row of `points`, or -1 off the usable pixels."""
+        working = self.frame.inward(points)
+        inside = self.window.contains(working)
+        indices = np.clip(working[inside], 0, self.window.high - 1).astype(np.intp)
+        cells = np.full(len(working), -1)
+        cells[inside] = self.cell_of_pixel[tuple(indices.T)]
+        return cells
+
+    def outlines(self, label_of_cell: Ints) -> list[shapely.Geometry]:
+        """Return the pixels of each label from 0 up, as a polygon or several. For 2D only."""
+        from bbnd.geometry.outlines import outline_pixels
+
+        labels = np.append(label_of_cell, -1).astype(np.int32)[self.cell_of_pixel]
+        return list(shapely.transform(outline_pixels(labels, int(label_of_cell.max()) + 1), self.frame.outward))
+
+
+def pixel_volumes(edges: tuple[Floats, ...]) -> Floats:
+    """Return the volume of each pixel."""
+    return reduce(np.multiply.outer, [np.diff(own) for own in edges])
+
+
+def pixel_cells(counts: Ints, weights: Floats, frame: PixelFrame) -> Cells:
+    """Build the cells of an array, of which only the pixels with a positive weight are used."""
+    usable = weights > 0
+    pixels = np.flatnonzero((counts > 0) & usable)
+    if not len(pixels):
+        pixels = np.array([usable.argmax()])
+    # Unusable pixels are shared out too while neighbours are found, so that cells meet across a gap.
+    cell_of_pixel = _nearest_occupied(pixels, counts.shape)
+    links = _touching(cell_of_pixel, len(pixels))
+    volumes = np.bincount(cell_of_pixel.ravel(), weights.ravel())
+    sizes = np.bincount(cell_of_pixel.ravel(), (pixel_volumes(frame.edges) * usable).ravel())
+    at_edge = np.zeros(len(pixels), bool)
+    at_edge[cell_of_pixel[usable & ~_interior(usable)]] = True
+    cell_of_pixel[~usable] = -1
+    occupancy = np.maximum(weights.ravel()[pixels] / volumes, np.finfo(np.float32).tiny).astype(np.float32)
+    layout = PixelLayout(frame, cell_of_pixel, weights, pixels, sizes, at_edge, occupancy)
+    return Cells(counts.ravel()[pixels] * usable.ravel()[pixels], volumes, cell_of_pixel, layout, links)
+
+
+def _interior(usable: Bools) -> Bools:
+    """Mark the pixels that have usable ones on every side, along the axes that are more than one pixel long."""
+    return binary_erosion(usable.squeeze() if usable.size > 1 else usable).reshape(usable.shape)
+
+
+def _nearest_occupied(pixels: Ints, shape: tuple[int, ...]) -> Ints:
+    """Give every pixel the number of the nearest of `pixels`."""
+    cell_of_pixel = np.full(np.prod(shape), -1, np.int32)
+    cell_of_pixel[pixels] = np.arange(len(pixels))
+    if len(pixels) < len(cell_of_pixel):
+        index = index_sites(np.column_stack(np.unravel_index(pixels, shape)))
+
+        def share_out(span: tuple[int, int]) -> None:
+            empty = span[0] + np.flatnonzero(cell_of_pixel[slice(*span)] < 0)
+            # A nudge, too small to matter otherwise, settles ties without favouring any direction.
+            nudge = np.random.default_rng(span[0]).uniform(-1, 1, (len(empty), len(shape))) / (8 * sum(shape))
+            cell_of_pixel[empty] = index.query(np.column_stack(np.unravel_index(empty, shape)) + nudge)[1]
+
+        in_threads(share_out, spans(len(cell_of_pixel), _PIXELS_A_TASK), "cells")
+    return cell_of_pixel.reshape(shape)
+
+
+def _touching(cell_of_pixel: Ints, cells: int) -> Adjacency:
+    """Link the cells that hold pixels side by side."""
+    firsts, seconds = [], []
+    for axis in range(cell_of_pixel.ndim):
+        before, after = (cell_of_pixel[(slice(None),) * axis + (part,)] for part in (slice(-1), slice(1, None)))
+        differ = before != after
+        firsts.append(before[differ])
+        seconds.append(after[differ])
+    return link_pairs(cells, np.concatenate(firsts), np.concatenate(seconds))
