@@ -57,6 +57,8 @@ def as_points(
     """
     if isinstance(points, Points):
         return points
+    if hasattr(points, "coordinate_names"):  # a table from bbnd.read, which knows its units and its lines
+        return points.points(missing=missing)
     values, masked, own_axes = _matrix(points, argument)
     if values.size == 0:
         raise ValueError(f"{argument} is empty: there must be at least one event")
@@ -157,6 +159,8 @@ def _strip(data: Any, argument: str) -> _Plain:
     """Separate the numbers from the mask, the name, the unit and the form."""
     if isinstance(data, list | tuple):
         data = _joined(data, argument)
+    elif hasattr(type(data), "sky"):  # an image from bbnd.read
+        data = data.values
     name = getattr(data, "name", None)
     axis = Axis(name if isinstance(name, str) else "")
     if hasattr(data, "jd1"):

@@ -1,0 +1,138 @@
+"""Good time intervals: finding the tables that apply to an event list, and holding its events to them."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bbnd.base.types import Floats
+from bbnd.io.table import Table
+from bbnd.io.timing import Header, clock_seconds, header_seconds, inside, intersection, number, stamp_position, union
+
+_CHIP_COLUMNS = ("CCD_ID", "CCDNR", "TM_NR")
+_CLOCK_KEYWORDS = ("TIMEZERO", "TIMEZERI", "TIMEZERF", "TIMEOFFS")
+
+
+def is_gti(hdu: Any) -> bool:
+    """Whether an HDU is a table of good times, under any of the names in use."""
+    return "GTI" in hdu.name.upper() or str(hdu.header.get("HDUCLAS1", "")).strip().upper() == "GTI"
+
+
+def with_good_times(table: Table, gtis: list[Any]) -> Table:
+    """Give an event list its good times, leave out the events outside them, and centre the times in their frames."""
+    times = np.ma.filled(table["TIME"], np.nan)
+    sets, notes = _applicable(table, gtis)
+    if sets and not any(inside(times, intervals).any() for _, intervals in sets):
+        raise ValueError("the selection is empty: none of the events lies in the file's good time intervals")
+    sets = sets or _from_start_and_stop(table.header, times, notes)
+    shift = (0.5 - stamp_position(table.header)) * (header_seconds(table.header, "TIMEDEL") or 0.0)
+    table = replace(table, notes=(*table.notes, *notes))
+    if not sets:
+        return _with_times(table, table["TIME"] + shift)
+    chip_name = table.find(*_CHIP_COLUMNS)
+    good, chips = np.zeros(len(table), bool), []
+    for chip, intervals in sets:
+        on_chip = True if chip is None or chip_name is None else np.ma.getdata(table[chip_name]) == chip
+        if (seen := inside(times, intervals) & on_chip).any():
+            good |= seen
+            chips.append((seen.sum() / np.ptp(intervals, axis=1).sum(), intervals))
+    if not chips:
+        raise ValueError("the selection is empty: none of the events lies in its chip's good time intervals")
+    good_times = union(np.concatenate([intervals for _, intervals in chips]))
+    timing = replace(table.timing, good_times=good_times)
+    if chip_name is not None and any(not np.array_equal(intervals, good_times) for _, intervals in chips):
+        total = sum(rate for rate, _ in chips)
+        timing = replace(timing, chips=tuple((rate / total, intervals) for rate, intervals in chips))
+    table = replace(table, timing=timing)
+    if not good.all():
+        table = table.take(
+            good, f"Left out {(~good).sum():,} of {len(good):,} events, which lie outside the good times."
+        )
+    # Moving a stamp to the middle of its frame must not push it out of its interval.
+    own = good_times[np.searchsorted(good_times[:, 0], times[good], side="right") - 1] if shift else None
+    return _with_times(table, times[good] if own is None else np.clip(times[good] + shift, *own.T))
+
+
+def _with_times(table: Table, times: Floats) -> Table:
+    old = table.column("TIME")
+    return replace(table, columns=tuple(replace(old, values=times) if new is old else new for new in table.columns))
+
+
+def _applicable(table: Table, gtis: list[Any]) -> tuple[list[tuple[float | None, Floats]], list[str]]:
+    """Return the good times that apply, each with the number of its chip if it is for one alone."""
+    header, notes = table.header, []
+    components = _subspace(header)
+    named = {name: _named(gtis, name) for names in components.values() for name in names}
+    if components and all(hdu is not None for hdu in named.values()):
+        sets = []
+        for component, names in components.items():
+            intervals = _intervals(named[names[0]], header)
+            for name in names[1:]:
+                intervals = intersection(intervals, _intervals(named[name], header))
+            sets.append((_chip_of_component(header, component) if len(components) > 1 else None, intervals))
+        return sets, notes
+    if absent := [name for name, hdu in named.items() if hdu is None]:
+        notes.append(f"The header names good time intervals that the file lacks ({', '.join(absent)}).")
+    # ROSAT keeps the times before screening in ALLGTI; eROSITA offers FLAREGTI without applying it.
+    standard = [hdu for hdu in gtis if not re.match("ALL|FLARE", hdu.name.upper())] or gtis
+    chips = [_chip_of_table(hdu) for hdu in standard]
+    if len(standard) > 1 and None not in chips and len(set(chips)) == len(chips):
+        return [(chip, _intervals(hdu, header)) for chip, hdu in zip(chips, standard, strict=True)], notes
+    if len(standard) > 1:
+        standard.sort(key=lambda hdu: hdu.name.upper() not in ("GTI", "STDGTI"))
+        notes.append(f"Of {len(standard)} tables of good times, used the first called {standard[0].name}.")
+    return [(None, _intervals(hdu, header)) for hdu in standard[:1]], notes
+
+
+def _subspace(header: Header) -> dict[str, list[str]]:
+    """Read the data subspace: for each component (a chip, as a rule), the tables that its time filters refer to."""
+    components: dict[str, list[str]] = {}
+    for keyword, value in header.items():
+        match = re.fullmatch(r"(\d*)DS(?:REF|RE|R)(\d+)", keyword)
+        if match and str(header.get(f"DSTYP{match[2]}", "")).strip().upper() == "TIME" and str(value).strip():
+            components.setdefault(match[1], []).append(str(value).rpartition(":")[2].strip().upper())
+    return components
+
+
+def _named(gtis: list[Any], name: str) -> Any:
+    """Find a table by its name. Chandra's GTI7 has that as its HDUNAME, and GTI and 7 as its name and version."""
+    for hdu in gtis:
+        if name in (hdu.name.upper(), f"{hdu.name}{hdu.ver}".upper(), str(hdu.header.get("HDUNAME", "")).upper()):
+            return hdu
+    return None
+
+
+def _chip_of_component(header: Header, component: str) -> float | None:
+    for keyword, value in header.items():
+        if keyword.startswith("DSTYP") and str(value).strip().upper() in _CHIP_COLUMNS:
+            ends = set(str(header.get(f"{component}DSVAL{keyword[5:]}", "")).strip().split(":"))
+            return number({"chip": ends.pop()}, "chip") if len(ends) == 1 else None
+    return None
+
+
+def _chip_of_table(hdu: Any) -> float | None:
+    numbered = re.fullmatch(r"(?:STD)?GTI(\d\d?)", hdu.name.upper())
+    return float(numbered[1]) if numbered else number(hdu.header, "CCD_ID")
+
+
+def _intervals(hdu: Any, events_header: Header) -> Floats:
+    """Read one table in seconds. Without a TIMEZERO of its own, it shares that of the events."""
+    own = dict(hdu.header)
+    shared = () if any(keyword in own for keyword in _CLOCK_KEYWORDS) else _CLOCK_KEYWORDS
+    header = {keyword: events_header[keyword] for keyword in ("TIMEUNIT", *shared) if keyword in events_header} | own
+    ends = [next((column for column in hdu.columns if word in column.name.upper()), None) for word in ("START", "STOP")]
+    if ends[0] is None or ends[1] is None:
+        raise ValueError(f"the table {hdu.name} must have START and STOP columns, got {', '.join(hdu.columns.names)}")
+    return union(np.column_stack([clock_seconds(np.ravel(hdu.data[end.name]), end.unit or "", header) for end in ends]))
+
+
+def _from_start_and_stop(header: Header, times: Floats, notes: list[str]) -> list[tuple[float | None, Floats]]:
+    """Fall back on TSTART and TSTOP if they hold the events. Missions differ on whether they include TIMEZERO."""
+    span = np.array([[header_seconds(header, "TSTART"), header_seconds(header, "TSTOP")]], float)
+    for intervals in (union(span), union(span + (header_seconds(header, "TIMEZERO") or 0.0))):
+        if inside(times[np.isfinite(times)], intervals).all() and np.isfinite(times).any():
+            notes.append("The file has no good time intervals, so all the time from TSTART to TSTOP counts as good.")
+            return [(None, intervals)]
+    notes.append("The file has no good time intervals, so any gap in it will look like a drop in the rate.")
+    return []

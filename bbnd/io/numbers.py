@@ -1,0 +1,67 @@
+"""Numbers as people type them: with decimal commas, marks between thousands, or Fortran's exponents."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+MISSING = frozenset(("", "-", "--", "---", "?", "na", "n/a", "#n/a", "<na>", "null", "none", "nat", "indef", "\\n"))
+
+_EXPONENT = r"(?:[eEdD][+-]?\d+)?"
+_SPECIAL = r"(?i:nan|inf|infinity)"
+_GAP = r"[ '’\u00a0\u2009\u202f]"  # noqa: RUF001
+
+
+def _number(mark: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:(?:{thousands}\d{{3}})+|(?:{_GAP}\d{{3}})+)"
+    return re.compile(rf"[+-]?(?:(?:(?:\d+|{grouped})(?:{mark}\d*)?|{mark}\d+){_EXPONENT}|{_SPECIAL})")
+
+
+# A number, for each of the two decimal marks.
+NUMBER = {".": _number(r"\.", ","), ",": _number(",", r"\.")}
+_PLAIN = {
+    ".": str.maketrans("dD", "ee", ", '’\u00a0\u2009\u202f"),  # noqa: RUF001
+    ",": str.maketrans("dD,", "ee.", ". '’\u00a0\u2009\u202f"),  # noqa: RUF001
+}
+_SEXAGESIMAL = re.compile(r"([+-]?)(\d{1,3})[:hd ](\d\d?)[:m ](\d\d?(?:\.\d*)?)s?")
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number under either decimal mark."""
+    return bool(NUMBER["."].fullmatch(cell) or NUMBER[","].fullmatch(cell)) and not cell.endswith(",")
+
+
+def decimal_mark(cells: Sequence[str]) -> str | None:
+    """Return the decimal mark shown by the first cell that can be read in one way only, unlike 1,234 or 1.234."""
+    for cell in cells:
+        if "," in cell or "." in cell:
+            marks = [mark for mark, pattern in NUMBER.items() if pattern.fullmatch(cell)]
+            if len(marks) == 1:
+                return marks[0]
+    return None
+
+
+def first_bad(cells: Sequence[str], mark: str) -> int | None:
+    """Return the index of the first cell that is not a number."""
+    matches = list(map(NUMBER[mark].fullmatch, cells))
+    return matches.index(None) if None in matches else None
+
+
+def to_numbers(cells: Sequence[str], mark: str) -> NDArray[Any]:
+    """Convert cells that are all numbers. Whole ones stay integers, as long identifiers do not survive as floats."""
+    plain = np.array("\n".join(cells).translate(_PLAIN[mark]).split("\n"), object)
+    try:
+        return plain.astype(np.int64)
+    except (ValueError, OverflowError):
+        return plain.astype(float)
+
+
+def sexagesimal_degrees(cells: Sequence[str], name: str) -> NDArray[Any] | None:
+    """Convert a column of right ascensions in hours or of declinations, or return None if it is neither."""
+    kind = re.fullmatch(r"(ra|dec?)_?(j?2000|icrs)?", name.lower())
+    if kind is None or not all(matches := [_SEXAGESIMAL.fullmatch(cell) for cell in cells]):
+        return None
+    parts = np.array([(match[1] + "1", *match.groups()[1:]) for match in matches if match], float)
+    return parts[:, 0] * (parts[:, 1:] @ [1, 1 / 60, 1 / 3600]) * (15 if kind[1] == "ra" else 1)

@@ -1,0 +1,136 @@
+"""Formats that another library parses: NumPy's, Parquet, VOTable, and the IPAC and CDS text tables."""
+
+import io
+import math
+import re
+import warnings
+import zipfile
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from bbnd.base.limits import MAX_DIMENSIONS, MAX_EVENTS, MAX_PIXELS, MAX_UNPACKED_BYTES
+from bbnd.io.columns import Column, masked_where
+from bbnd.io.images import Image
+from bbnd.io.source import CHUNK_BYTES, as_corruption, check_limit
+from bbnd.io.table import Table
+
+
+def load_array(stream: IO[bytes]) -> NDArray[Any]:
+    """Read a .npy stream without pickle. Memory is taken as the data arrive, not as the header claims."""
+    with as_corruption("NumPy"):
+        read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+        shape, transposed, dtype = read_header(stream)
+    if dtype.hasobject:
+        raise ValueError("the array holds Python objects, which are unsafe to load; save it with a numeric dtype")
+    size = math.prod(shape) * dtype.itemsize
+    check_limit(size, MAX_UNPACKED_BYTES, "bytes when unpacked")
+    content = bytearray()
+    while len(content) < size and (chunk := stream.read(min(CHUNK_BYTES, size - len(content)))):
+        content += chunk
+    if len(content) != size or min(shape, default=0) < 0:
+        raise ValueError(f"the NumPy file is truncated: it should hold {size:,} bytes of data")
+    stream.read(1)  # a compressed stream checks its checksum on reaching its end
+    return np.ndarray(shape, dtype, content, order="F" if transposed else "C")
+
+
+def read_npy(stream: IO[bytes]) -> Table | Image:
+    """Read an array as a table if it has fields or a few columns, and otherwise as an image."""
+    array = load_array(stream)
+    if array.size == 0 or array.ndim == 0:
+        raise ValueError(f"the array is empty: its shape is {array.shape}")
+    if array.dtype.names:
+        return _table([Column(name, array.reshape(-1)[name]) for name in array.dtype.names])
+    if array.ndim == 1 or (array.ndim == 2 and array.shape[1] <= MAX_DIMENSIONS):
+        return _table([Column(f"col{number}", part) for number, part in enumerate(array.reshape(len(array), -1).T, 1)])
+    check_limit(array.size, MAX_PIXELS, "pixels")
+    return Image(array)
+
+
+def read_zip(stream: IO[bytes]) -> Table:
+    """Read a .npz file whose arrays are the columns of a table. Other archives are refused for what they are."""
+    with as_corruption("zip"):
+        archive = zipfile.ZipFile(stream)
+    names = archive.namelist()
+    if "[Content_Types].xml" in names or "mimetype" in names:
+        raise ValueError("the file is a spreadsheet or document; save it as CSV")
+    if "bbnd.json" in names:
+        raise ValueError("the file is a saved result, not data; open it with bbnd.load")
+    if not names or not all(name.endswith(".npy") for name in names):
+        raise ValueError(f"the file is a zip archive of {len(names)} files, or is encrypted; unpack it")
+    check_limit(sum(member.file_size for member in archive.infolist()), MAX_UNPACKED_BYTES, "bytes when unpacked")
+    with as_corruption("NumPy"):
+        members = {name.removesuffix(".npy"): archive.open(name) for name in names}
+    columns = [Column(name, load_array(member)) for name, member in members.items()]
+    if len({column.values.shape[:1] or None for column in columns} - {None}) != 1 or not all(
+        c.values.ndim for c in columns
+    ):
+        shapes = ", ".join(f"{column.name} {column.values.shape}" for column in columns)
+        raise ValueError(f"the arrays must be columns of one length, got {shapes}")
+    return _table(columns)
+
+
+def read_parquet(stream: IO[bytes]) -> Table:
+    """Read a Parquet file. Nulls are masked, and times with a zone are given in UTC."""
+    try:
+        from pyarrow import parquet
+    except ImportError as error:
+        raise ValueError("Parquet files need pyarrow: pip install pyarrow") from error
+    with as_corruption("Parquet"):
+        file = parquet.ParquetFile(stream)
+        size = sum(file.metadata.row_group(group).total_byte_size for group in range(file.num_row_groups))
+    check_limit(file.metadata.num_rows, MAX_EVENTS, "rows")
+    check_limit(size, MAX_UNPACKED_BYTES, "bytes when unpacked")
+    with as_corruption("Parquet"):
+        table = file.read()
+        columns = [_arrow_column(name, column) for name, column in zip(table.column_names, table.columns, strict=True)]
+    return _table(columns)
+
+
+def astropy_format(lines: list[str]) -> str | None:
+    """Recognise the text formats whose headers only astropy's readers understand."""
+    top = [line for line in lines[:500] if line.strip()]
+    if any("<VOTABLE" in line.upper() for line in top[:20]):
+        return "votable"
+    if any(line.lstrip().startswith("Byte-by-byte Description") for line in top):
+        return "ascii.cds"
+    first = [line for line in top if not line.startswith("\\")]
+    if first and re.fullmatch(r"\|.*\|\s*", first[0]) and "|" not in first[-1]:
+        return "ascii.ipac"
+    return None
+
+
+def read_with_astropy(lines: list[str], format: str) -> Table:
+    """Read a table in a format that `astropy_format` named."""
+    import astropy.table
+
+    if format == "votable" and any(re.search(r"<STREAM[^>]*\bhref", line, re.I) for line in lines):
+        raise ValueError("the VOTable keeps its data at another address, which bbnd does not fetch")
+    with as_corruption(format.removeprefix("ascii.").upper()), warnings.catch_warnings(action="ignore"):
+        if format == "votable":
+            table = astropy.table.Table.read(io.BytesIO("\n".join(lines).encode()), format=format, table_id=0)
+        else:
+            table = astropy.table.Table.read(lines, format=format, guess=False)
+    parts = [
+        (name, np.ma.getmaskarray(column), np.array(column), column.unit) for name, column in table.columns.items()
+    ]
+    return _table([Column(name, masked_where(mask, values), str(unit or "")) for name, mask, values, unit in parts])
+
+
+def _arrow_column(name: str, column: Any) -> Column:
+    from pyarrow import types
+
+    missing = column.is_null().to_numpy()
+    if types.is_decimal(column.type):
+        column = column.cast("float64")
+    filled = column.fill_null(0) if types.is_integer(column.type) else column
+    return Column(name, masked_where(missing, filled.to_numpy()))
+
+
+def _table(columns: list[Column]) -> Table:
+    if not columns or len(columns[0].values) == 0:
+        raise ValueError("the table is empty: it has no rows")
+    check_limit(len(columns[0].values), MAX_EVENTS, "rows")
+    return Table(tuple(columns))
