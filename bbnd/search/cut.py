@@ -1,7 +1,8 @@
 """The minimum cut: the set of nodes whose gains most exceed the cost of the boundary round it.
 
 Gains flow towards losses along arcs that can carry no more than their cost, by push and relabel (Goldberg and Tarjan
-1988). On noise nearly every gain is absorbed next door, so the work is confined to the nodes that have no loss left.
+1988). On noise nearly every gain is absorbed next door. So the flow is first pushed only a few steps, and heights are
+then measured only round the gains that are left, never over the whole graph.
 """
 
 from typing import NamedTuple
@@ -14,113 +15,126 @@ from bbnd.base.types import Floats, Ints
 
 #: Flows below this are rounding error.
 _TINY = 1e-5
+#: Heights that mark a node as cut off from every loss, and as awaiting measurement.
 _TRAPPED = 2**30
+_UNMEASURED = _TRAPPED + 1
+#: How far a node may rise between measurements.
+_CLIMB = 4
 
 
 class _Flow(NamedTuple):
     excess: Floats  # of each node: gain that has yet to flow away, or (if negative) loss that has yet to be filled
     spare: Floats  # of each arc: what more it can carry
     height: Ints  # of each node: at most the number of arcs to an unfilled loss
-    filled: Ints  # a list of the nodes whose height is above zero
+    active: Ints  # a list of nodes with excess to move
     queue: Ints
 
 
 def best_set(costs: Adjacency, gains: Floats) -> Ints:
     """Return, in order, the nodes of the set that maximises its gains less the costs of the arcs that leave it."""
-    nodes = len(gains)
-    flow = _Flow(
-        gains.astype(np.float32), costs.boundary.copy(), *(np.zeros(nodes + 1, np.int32) for _ in range(3))
-    )
-    filled = _list_gains(flow)
-    while active := _measure_heights(costs, flow, filled):
-        filled = _push(costs, flow, filled, active)
-    chosen = flow.filled[:filled]
-    return np.sort(chosen[flow.height[chosen] == _TRAPPED])
+    excess = gains.astype(np.float32)
+    height = (excess >= 0).astype(np.int32)
+    flow = _Flow(excess, costs.boundary.copy(), height, np.empty_like(height), np.empty(len(height) + 1, np.int32))
+    seeds = np.flatnonzero(excess > _TINY)
+    active, ceiling = len(seeds), _CLIMB
+    flow.active[:active] = seeds
+    while active:
+        active, highest = _measure_heights(costs, flow, _push(costs, flow, active, ceiling))
+        ceiling = highest + _CLIMB
+    return np.flatnonzero(height == _TRAPPED)
 
 
 @kernel
-def _list_gains(flow: _Flow) -> int:
-    """Start the list of filled nodes, and return its length."""
-    filled = 0
-    for node in range(len(flow.excess)):
-        flow.filled[filled] = node
-        flow.height[node] = flow.excess[node] >= 0
-        filled += flow.height[node]
-    return filled
-
-
-@kernel
-def _measure_heights(costs: Adjacency, flow: _Flow, filled: int) -> int:
-    """Set each height to the true distance from a loss, queue the nodes whose excess can move, and count them."""
-    start, neighbour, capacity = costs
-    excess, spare, height, listed, queue = flow
-    reached = 0
-    for node in listed[:filled]:
-        if height[node] == _TRAPPED:
-            continue
-        height[node] = _TRAPPED
-        for arc in range(start[node], start[node + 1]):
-            if height[neighbour[arc]] == 0 and spare[arc] > _TINY:
-                height[node], queue[reached] = 1, node
-                reached += 1
-                break
-    position = active = 0
-    while position < reached:
-        node = queue[position]
-        position += 1
-        for arc in range(start[node], start[node + 1]):
-            other = neighbour[arc]
-            if height[other] == _TRAPPED and 2 * capacity[arc] - spare[arc] > 2 * _TINY:  # the arc's way back
-                height[other], queue[reached] = height[node] + 1, other
-                reached += 1
-        if excess[node] > _TINY:
-            queue[active] = node
-            active += 1
-    return active
-
-
-@kernel
-def _push(costs: Adjacency, flow: _Flow, filled: int, active: int) -> int:
-    """Push the queued excess downhill until the heights are due to be measured again. Returns the number filled."""
+def _push(costs: Adjacency, flow: _Flow, active: int, ceiling: int) -> int:
+    """Push the active nodes' excess downhill. Those that rise above the ceiling stay active; returns their number."""
     start, neighbour, _ = costs
     excess, spare, height, listed, queue = flow
-    head, tail = 0, active
-    relabels = filled // 2 + 16
-    while head != tail and relabels > 0:
+    head = tail = stuck = 0
+    for seed in range(active):
+        queue[tail] = listed[seed]
+        tail = _after(tail, len(queue))
+    while head != tail:
         node = queue[head]
         head = _after(head, len(queue))
-        lowest = _TRAPPED - 1
+        left, level = excess[node], height[node]
+        while left > _TINY and level <= ceiling:
+            lowest = _TRAPPED - 1
+            for arc in range(start[node], start[node + 1]):
+                other = neighbour[arc]
+                if spare[arc] <= _TINY:
+                    continue
+                if height[other] >= level:
+                    lowest = min(lowest, height[other])
+                    continue
+                amount = min(left, spare[arc])
+                back = start[other]
+                while neighbour[back] != node:
+                    back += 1
+                spare[arc] -= amount
+                spare[back] += amount
+                left -= amount
+                before = excess[other]
+                excess[other] += amount
+                height[other] = max(height[other], excess[other] >= 0)
+                if before <= _TINY < excess[other]:
+                    queue[tail] = other
+                    tail = _after(tail, len(queue))
+                if left <= _TINY:
+                    break
+            else:
+                level = lowest + 1
+        excess[node], height[node] = left, level
+        if left > _TINY:
+            listed[stuck] = node
+            stuck += 1
+    return stuck
+
+
+@kernel
+def _measure_heights(costs: Adjacency, flow: _Flow, active: int) -> tuple[int, int]:
+    """Give every node that the active ones can reach its true height, and list anew those whose excess can move.
+
+    Returns their number, and the greatest height.
+    """
+    start, neighbour, capacity = costs
+    excess, spare, height, region, queue = flow
+    for node in region[:active]:
+        height[node] = _UNMEASURED
+    size, position, reached = active, 0, 0
+    while position < size:  # outwards from the excess, as far as the losses
+        node = region[position]
+        position += 1
+        beside_loss = False
         for arc in range(start[node], start[node + 1]):
             other = neighbour[arc]
-            if spare[arc] <= _TINY:
-                continue
-            if height[other] >= height[node]:
-                lowest = min(lowest, height[other])
-                continue
-            amount = min(excess[node], spare[arc])
-            back = start[other]
-            while neighbour[back] != node:
-                back += 1
-            spare[arc] -= amount
-            spare[back] += amount
-            excess[node] -= amount
-            was_idle = excess[other] <= _TINY
-            excess[other] += amount
-            if height[other] == 0 and excess[other] >= 0:
-                height[other], listed[filled] = 1, other
-                filled += 1
-            if was_idle and excess[other] > _TINY:
-                queue[tail] = other
-                tail = _after(tail, len(queue))
-            if excess[node] <= _TINY:
-                break
+            if spare[arc] > _TINY:
+                beside_loss |= height[other] == 0
+                if 0 < height[other] < _TRAPPED:
+                    height[other], region[size] = _UNMEASURED, other
+                    size += 1
+        if beside_loss:
+            queue[reached] = node
+            reached += 1
+    for node in queue[:reached]:
+        height[node] = 1
+    position, highest = 0, 0
+    while position < reached:  # and back again
+        node = queue[position]
+        position += 1
+        highest = height[node]
+        for arc in range(start[node], start[node + 1]):
+            other = neighbour[arc]
+            if height[other] == _UNMEASURED and 2 * capacity[arc] - spare[arc] > 2 * _TINY:  # the arc's way back
+                height[other], queue[reached] = highest + 1, other
+                reached += 1
+    for node in region[:size]:
+        height[node] = min(height[node], _TRAPPED)
+    active = 0
+    for node in queue[:reached][::-1]:  # highest first, so that excess gathers on its way down
         if excess[node] > _TINY:
-            height[node] = lowest + 1
-            relabels -= 1
-            if height[node] < _TRAPPED:
-                queue[tail] = node
-                tail = _after(tail, len(queue))
-    return filled
+            region[active] = node
+            active += 1
+    return active, highest
 
 
 @step

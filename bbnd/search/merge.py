@@ -17,6 +17,8 @@ from bbnd.search.partition import Graph, as_graph, contract, find, number_roots
 
 _FIRST_TOLERANCE = 0.05
 _GROWTH = 1.5
+#: Beyond this loss the Bayes factor seldom agrees, so the order matters little and the tolerance is squared instead.
+_HOPELESS = 30.0
 
 
 def merge(statistics: Floats, adjacency: Adjacency, evidence: Evidence, prior: Prior) -> tuple[Ints, History]:
@@ -36,7 +38,9 @@ def merge(statistics: Floats, adjacency: Adjacency, evidence: Evidence, prior: P
             stages.append(labels)
             graph = contract(graph, labels)
             cell = np.delete(cell, pairs[:, 1])
-        tolerance = tolerance * _GROWTH if len(pairs) else max(tolerance * _GROWTH, waiting)
+        tolerance = min(tolerance * (_GROWTH if tolerance < _HOPELESS else tolerance), 1e300)
+        if len(pairs) == 0:
+            tolerance = max(tolerance, waiting)
     labels = np.arange(len(cell), dtype=np.int32)
     for stage in reversed(stages):
         labels = labels[stage]

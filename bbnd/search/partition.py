@@ -6,9 +6,14 @@ import numpy as np
 
 from bbnd.base.adjacency import Adjacency
 from bbnd.base.compiled import kernel, step
+from bbnd.base.threads import in_threads, spans, thread_count
 from bbnd.base.types import Floats, Ints
 from bbnd.models.evidence import Evidence, log_evidences
 from bbnd.models.prior import Prior
+
+#: Work on fewer nodes than this is not worth handing to threads.
+THREADED = 20_000
+_LEAST_BOUNDARY = np.float32(1e-30)
 
 
 class Graph(NamedTuple):
@@ -40,8 +45,12 @@ def label_count(labels: Ints) -> int:
 def contract(graph: Graph, labels: Ints) -> Graph:
     """Return the graph that has one node for each label."""
     count = label_count(labels)
-    start, neighbour, boundary = _contract(graph.adjacency, labels, Groups(*group(labels, count)))
-    return Graph(totals(graph.statistics, labels, count), Adjacency(start, neighbour, boundary))
+    start, node = group(labels, count)
+    shares = spans(count, max(1, -(-count // thread_count()) if len(labels) >= THREADED else count))
+    parts = in_threads(lambda share: _gather_faces(graph.adjacency, labels, Groups(start, node), *share), shares)
+    degree, neighbour, boundary = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    adjacency = Adjacency(np.append(0, np.cumsum(degree)), neighbour, boundary)
+    return Graph(totals(graph.statistics, labels, count), adjacency)
 
 
 def log_posterior(blocks: Graph, evidence: Evidence, prior: Prior) -> float:
@@ -81,29 +90,29 @@ def group(labels: Ints, count: int) -> tuple[Ints, Ints]:
 
 
 @kernel
-def _contract(adjacency: Adjacency, labels: Ints, groups: Groups) -> tuple[Ints, Ints, Floats]:
-    """Gather the faces between labels, adding up their boundaries."""
-    count = len(groups.start) - 1
-    start = np.zeros(count + 1, np.int64)
-    neighbour = np.empty(len(adjacency.neighbour), np.int32)  # pages that are never written cost nothing
-    boundary = np.empty(len(adjacency.neighbour), np.float32)
-    slot = np.zeros(count, np.int64)  # one past where each label was last listed
+def _gather_faces(
+    adjacency: Adjacency, labels: Ints, groups: Groups, first: int, stop: int
+) -> tuple[Ints, Ints, Floats]:
+    """For a range of labels, list the labels that each touches and the boundary shared. Returns their degrees too."""
+    start, neighbour, boundary = adjacency
+    degree = np.empty(stop - first, np.int64)
+    touched = np.empty(len(neighbour) + 1, np.int32)  # pages that are never written cost nothing
+    shared = np.empty(len(neighbour), np.float32)
+    total = np.zeros(len(groups.start) - 1, np.float32)
     size = 0
-    for label in range(count):
-        for member in range(groups.start[label], groups.start[label + 1]):
-            node = groups.node[member]
-            for arc in range(adjacency.start[node], adjacency.start[node + 1]):
-                other = labels[adjacency.neighbour[arc]]
-                if other == label:
-                    continue
-                if slot[other] > start[label]:
-                    boundary[slot[other] - 1] += adjacency.boundary[arc]
-                else:
-                    neighbour[size], boundary[size] = other, adjacency.boundary[arc]
-                    size += 1
-                    slot[other] = size
-        start[label + 1] = size
-    return start, neighbour[:size], boundary[:size]
+    for label in range(first, stop):
+        begun = size
+        total[label] = 1  # so that it is not listed
+        for node in groups.node[groups.start[label] : groups.start[label + 1]]:
+            for arc in range(start[node], start[node + 1]):
+                other = labels[neighbour[arc]]
+                touched[size] = other  # kept only if it is new: this is twice as fast as a branch
+                size += total[other] == 0
+                total[other] += boundary[arc] + _LEAST_BOUNDARY
+        for face in range(begun, size):
+            shared[face], total[touched[face]] = total[touched[face]], 0
+        total[label], degree[label - first] = 0, size - begun
+    return degree, touched[:size], shared[:size]
 
 
 @kernel

@@ -19,8 +19,6 @@ def propose_split(graph: Graph, labels: Ints, blocks: Floats, costs: Adjacency, 
     counts, volumes, sizes = blocks.T
     log_ratio = contrast / np.sqrt(np.maximum(counts / sizes, 0.25))
     chosen = best_set(costs, _gains(graph.statistics, labels, log_ratio, counts / volumes * np.expm1(log_ratio)))
-    if len(chosen) == 0:
-        return Moves(np.zeros(1, np.int64), chosen, chosen)
     marked = np.full(len(labels), -1, np.int32)
     marked[chosen] = labels[chosen]
     parts = connected_parts(graph.adjacency, marked)
