@@ -56,7 +56,7 @@ def read_fits_table(hdus: fits.HDUList, index: int, header: Header) -> Table:
     unit = table.column("TIME").unit
     if not (table.is_event_list or is_light_curve(header) or gtis) or (unit and seconds_in(unit) is None):
         return table  # not a mission's clock: a catalogue's column, or days such as "BJD - 2457000"
-    frame_time = {"FRMTIME": time for each in gtis[:1] if (time := number(each.header, "FRMTIME"))}
+    frame_time = {"FRMTIME": number(gtis[0].header, "FRMTIME")} if gtis else {}
     table = replace(table, columns=tuple(_on_clock(column, header) for column in table.columns))
     table = replace(table, timing=timing_of({**frame_time, **header}))
     binned = is_light_curve(header) or (not table.is_event_list and table.find("COUNTS", "RATE", "FLUX"))

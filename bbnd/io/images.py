@@ -1,7 +1,8 @@
-"""An image or cube, as it was read from a file."""
+"""Images and cubes, as they are read from a file and written to one."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -38,3 +39,10 @@ class Image:
     def sky(self) -> Sky | None:
         """Say where the first two FITS axes lie on the sky; None if the file does not."""
         return sky_of_image(self.header)
+
+
+def write_image(values: NDArray[Any], sky: Sky | None, path: Path) -> None:
+    """Write an array as a FITS image, with the projection of its first two FITS axes if it has one."""
+    from astropy.io import fits
+
+    fits.writeto(path, values, None if sky is None or sky.wcs is None else sky.wcs.to_header(relax=True))

@@ -78,10 +78,10 @@ def light_curve_of(table: "Table", columns: Sequence[str] | None) -> LightCurve 
     notes = list(table.notes)
     if (roles := _roles(table, columns, notes)) is None:
         return None
-    time_name, value_name, error_name = roles
-    values = _matrix(table, value_name)
-    errors = None if error_name is None else np.broadcast_to(_matrix(table, error_name), values.shape)
-    axis, times, widths = _bins(table, time_name, notes, needs_widths=errors is None)
+    time, value, error = roles
+    values = _matrix(table, value)
+    errors = None if error is None else np.broadcast_to(_matrix(table, error), values.shape)
+    axis, times, widths = _bins(table, time, notes, needs_widths=errors is None)
     exposure = np.broadcast_to(_exposure(table, widths, axis), values.shape)
     seen = np.isfinite(times) & (exposure > 0).all(axis=1) & np.isfinite(values).all(axis=1)
     seen &= (widths is None or widths > 0) & (errors is None or np.isfinite(errors).all(axis=1))
@@ -91,16 +91,15 @@ def light_curve_of(table: "Table", columns: Sequence[str] | None) -> LightCurve 
         notes.append(f"Left out {(~seen).sum():,} of {len(table):,} rows, which have no exposure or no value.")
     if (
         widths is not None
-        and (counts := _as_counts(table, value_name, values, errors, exposure * widths[:, None], seen, columns))
-        is not None
+        and (counts := _as_counts(table, value, values, errors, exposure * widths[:, None], seen, columns)) is not None
     ):
         if counts is not values:
-            notes.append(f"{value_name} times the live time of each bin is a whole number, so it was read as counts.")
+            notes.append(f"{value} times the live time of each bin is a whole number, so it was read as counts.")
         values, errors = counts, None
     rows = np.flatnonzero(seen)[np.argsort(times[seen], kind="stable")]
     starts, stops = _ends(table, times[rows], None if widths is None else widths[rows], rows, errors is None)
-    bands, band_energies = _bands(table, value_name, values.shape[1])
-    unit = "" if errors is None else table.column(value_name).unit
+    bands, band_energies = _bands(table, value, values.shape[1])
+    unit = "" if errors is None else table.column(value).unit
     errors = None if errors is None else errors[rows]
     return LightCurve(
         times[rows], starts, stops, values[rows], errors, exposure[rows], axis, unit, bands, band_energies, tuple(notes)
@@ -116,16 +115,22 @@ def _roles(table: "Table", columns: Sequence[str] | None, notes: list[str]) -> t
         if time is None or value is None:
             return None
         return time, value, error or (None if value.lower() in _COUNTS else _error_name(table, value))
-    if table.is_event_list:
-        return None
     time = table.find(*TIME_NAMES, *(start for start, _ in _ENDS)) or table.time_name
-    counts, value = table.find(*_COUNTS), table.find(*_VALUES)
-    value = value or next((name for name in table.names if name != time and _error_name(table, name, ())), None)
-    if time is None or not (value := value if value and (_is_net(table) or not counts) else counts):
+    if time is None or (value := value_name(table)) is None:
         return None
-    error = None if value == counts and not _is_net(table) else _error_name(table, value)
+    error = None if value.lower() in _COUNTS and not _is_net(table) else _error_name(table, value)
     notes.append(f"Read {value}{f' with errors {error}' if error else ''} against {time}.")
     return time, value, error
+
+
+def value_name(table: "Table") -> str | None:
+    """Name the column that makes a table a light curve: counts, a rate or flux, or anything with an error."""
+    if table.is_event_list:
+        return None
+    counts, value = table.find(*_COUNTS), table.find(*_VALUES)
+    with_errors = (name for name in table.names if name.lower() not in TIME_NAMES and _error_name(table, name, ()))
+    value = value or next(with_errors, None)
+    return value if value and (_is_net(table) or not counts) else counts
 
 
 def _error_name(table: "Table", value: str, general: tuple[str, ...] = _ERRORS) -> str | None:

@@ -52,6 +52,11 @@ class Timing:
             return np.ones(times.shape)
         return np.sum([share * inside(times, intervals) for share, intervals in self.chips], axis=0)
 
+    def within(self, window: Any) -> Floats:
+        """Return the good times that lie in some (start, stop) pairs."""
+        wanted = union(np.asarray(window, float).reshape(-1, 2))
+        return wanted if self.good_times is None else intersection(self.good_times, wanted)
+
     def between(self, low: float | None, high: float | None) -> "Timing":
         """Cut the good times to a range."""
         if self.good_times is None:

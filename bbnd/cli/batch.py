@@ -1,0 +1,148 @@
+"""Running a command on many files: each into a folder of its own, with one table that sums them up."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import closing, nullcontext
+from pathlib import Path
+from typing import Any
+
+from bbnd.base.progress import showing_progress, track
+from bbnd.base.threads import thread_count
+from bbnd.cli.job import Outcome, failure, run_job
+from bbnd.cli.outputs import check_folder, default_parent, named_files, numbered, refuse_input
+from bbnd.cli.report import counted, one_line, print_json, print_lines, table_lines
+from bbnd.io.atomic import publish, staging_folder
+from bbnd.io.workers import dask_client, has_dask
+
+MARKER = ".bbnd-many-files"  # in a folder that a later run may resume in
+
+
+def run_many(options: Namespace) -> bool:
+    """Run the command on every file, and return whether all succeeded."""
+    if "-" in options.files:
+        raise ValueError("standard input (-) must be the only input")
+    names = {Path(name).resolve(): name for name in options.files}
+    folder = _prepare_folder(options)
+    outcomes: dict[Path, Outcome] = {}
+    with nullcontext() if options.quiet else showing_progress(), closing(_run(list(names), options, folder)) as results:
+        for path, outcome in track(results, "files", len(names)):
+            outcomes[path] = outcome
+            if "error" in outcome:
+                reason = outcome["error"].removeprefix(f"{path}: ")
+                print(one_line(f"bbnd: {names[path]}: {reason}"), file=sys.stderr)
+    rows = [{"file": name, **outcomes[path]} for path, name in names.items()]
+    summary = None if folder is None else _write_summary(rows, folder, options)
+    if options.json:
+        print_json(_as_json(rows))
+    elif not options.quiet:
+        _print_summary(rows, summary)
+    return not any("error" in row for row in rows)
+
+
+def _prepare_folder(options: Namespace) -> Path | None:
+    """Make or find the folder of results. One that an earlier run over many files made is resumed in."""
+    if options.json and not options.output:
+        return None
+    folder = options.output
+    if folder is None:
+        candidates = numbered(default_parent() / f"bbnd-{options.command}")
+        folder = next(path for path in candidates if not path.exists() or (path / MARKER).exists())
+    check_folder(folder, may_hold_files=options.overwrite or (folder / MARKER).exists())
+    folder.mkdir(parents=True, exist_ok=True)
+    if not (folder / MARKER).exists():
+        (folder / MARKER).touch()
+    return folder
+
+
+def _run(paths: list[Path], options: Namespace, folder: Path | None) -> Any:
+    """Yield each path with its outcome, as they finish. Workers may have another current folder, so paths are whole."""
+    settings = Namespace(**vars(options) | {name: file.resolve() for name, file in named_files(options).items()})
+    settings.files = []
+    parent = folder and folder.resolve()
+    workers = min(options.workers or (thread_count() if has_dask() else 1), len(paths))
+    if options.scheduler or workers > 1:
+        if not options.scheduler:
+            settings.threads = options.threads or max(1, thread_count() // workers)
+        return _run_on_dask(paths, settings, parent, workers)
+    return ((path, run_job(path, settings, parent)) for path in paths)
+
+
+def _run_on_dask(
+    paths: list[Path], options: Namespace, parent: Path | None, workers: int
+) -> Iterator[tuple[Path, Outcome]]:
+    with dask_client(scheduler=options.scheduler, workers=workers) as client:
+        from dask.distributed import KilledWorker, as_completed
+
+        futures = client.map(run_job, paths, options=options, parent=parent, pure=False)
+        path_of = {future.key: path for future, path in zip(futures, paths, strict=True)}
+        pending = as_completed(futures, loop=client.loop)
+        del futures  # so that each result is freed once it has been fetched
+        for future in pending:
+            try:
+                outcome = future.result()
+            except KilledWorker:
+                outcome = failure(ValueError("every worker that tried it died, perhaps for lack of memory"))
+            except Exception as error:
+                outcome = failure(error)
+            yield path_of[future.key], outcome
+
+
+def _summary_table(rows: list[Outcome], leave_out: tuple[str, ...] = ()) -> Any:
+    """Tabulate each file's single numbers and strings."""
+    import numpy as np
+    from astropy.table import Table
+
+    rows = [{**row, "notes": " ".join(row.get("notes", ()))} for row in rows]
+    keys = dict.fromkeys(key for row in rows for key, value in row.items() if not isinstance(value, list | dict))
+    table = Table()
+    for key in sorted(keys, key=lambda key: key in ("folder", "error", "notes")):
+        values = [row.get(key) for row in rows]
+        stand_in = next((value for value in values if value is not None), np.nan)
+        if key not in leave_out:
+            filled = [stand_in if value is None else value for value in values]
+            table[key] = np.ma.array(filled, mask=[value is None for value in values])
+    return table
+
+
+def _write_summary(rows: list[Outcome], folder: Path, options: Namespace) -> Path:
+    """Write the summary, unless it is there already. A different one is replaced only with ``--overwrite``."""
+    from bbnd.io.table_writer import write_table
+
+    table = _summary_table([{**row, "status": "failed" if "error" in row else "done"} for row in rows])
+    with staging_folder(folder) as staging:
+        write_table(table, made := staging / f"summary.{options.format}")
+        for target in numbered(folder / made.name):
+            refuse_input(target, options)
+            if options.overwrite or not target.exists():
+                publish(made, target, overwrite=options.overwrite)
+                break
+            if target.read_bytes() == made.read_bytes():
+                break
+    return target
+
+
+def _as_json(rows: list[Outcome]) -> dict[str, Any]:
+    """Give the totals and every block, as for one file, and then what is each file's own."""
+    return {
+        "n_events": sum(row.get("n_events", 0) for row in rows),
+        "n_blocks": sum(row.get("n_blocks", 0) for row in rows),
+        "blocks": [{"file": row["file"], **block} for row in rows for block in row.get("blocks", ())],
+        "files": [{key: value for key, value in row.items() if key != "blocks"} for row in rows],
+        "notes": [],
+    }
+
+
+def _print_summary(rows: list[Outcome], summary: Path | None) -> None:
+    statuses = [row["status"] for row in rows]
+    tally = ", ".join(
+        f"{statuses.count(status):,} {status}" for status in ("done", "reused", "failed") if status in statuses
+    )
+    table = table_lines(_summary_table(rows, leave_out=("folder", "error", "notes")))
+    print_lines(
+        [
+            f"{counted(len(rows), 'file')}: {tally}",
+            *table,
+            f"The summary, with each file's notes and folder, is {summary}",
+        ]
+    )

@@ -1,0 +1,80 @@
+"""One file among many: doing its work, or finding that it has been done."""
+
+import hashlib
+import json
+import shutil
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from bbnd.cli.options import INCIDENTAL
+from bbnd.cli.outputs import named_files, stem_of, write_report
+from bbnd.cli.report import explain
+from bbnd.cli.single import make_report
+from bbnd.io.atomic import STAGING_PREFIX, flush, staging_folder
+from bbnd.version import __version__
+
+RECORD = "result.json"
+
+Outcome = dict[str, Any]
+
+
+def run_job(path: Path, options: Namespace, parent: Path | None) -> Outcome:
+    """Return a file's JSON with its ``status`` and its ``folder`` in `parent`, or else its ``error``.
+
+    The folder's name depends on all that the result does, and it appears in one step, so one that exists is finished.
+    """
+    try:
+        if parent is None:
+            return {"status": "done", **make_report(str(path), options).as_json()}
+        folder = parent / f"{stem_of(str(path))}-{_fingerprint(path, options)}"
+        if (earlier := _finished(folder)) is not None:
+            return {"status": "reused", "folder": folder.name, **earlier}
+        return {"status": "done", "folder": folder.name, **_work(path, options, folder)}
+    except Exception as error:  # whatever went wrong with this file, the others go on
+        return failure(error)
+
+
+def failure(error: BaseException) -> Outcome:
+    """Record why a file has no result."""
+    return {"status": "failed", "error": explain(error)}
+
+
+def _work(path: Path, options: Namespace, folder: Path) -> Outcome:
+    report = make_report(str(path), options)
+    result = report.as_json()
+    for abandoned in folder.parent.glob(f"{STAGING_PREFIX}{folder.name}*"):  # by a worker that was killed
+        shutil.rmtree(abandoned, ignore_errors=True)
+    with staging_folder(folder.parent, folder.name) as staging:
+        (made := staging / "made").mkdir()
+        names = write_report(report, made, options.format)
+        (made / RECORD).write_text(json.dumps({"files": names, "result": result}, allow_nan=False))
+        for file in made.iterdir():
+            flush(file)
+        if not folder.exists():
+            made.rename(folder)
+        for file in made.glob("*"):  # someone has deleted part of an earlier result
+            if file.name == RECORD or not (folder / file.name).exists():
+                file.replace(folder / file.name)
+    return result
+
+
+def _finished(folder: Path) -> Outcome | None:
+    try:
+        record = json.loads((folder / RECORD).read_text())
+        return record["result"] if all((folder / name).exists() for name in record["files"]) else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def _fingerprint(path: Path, options: Namespace) -> str:
+    """Digest the input's place and content, the options, the files that they name, and the version."""
+    settings = {name: value for name, value in vars(options).items() if name not in INCIDENTAL}
+    settings |= {name: _digest(file) for name, file in named_files(options).items()}
+    facts = json.dumps([__version__, str(path), _digest(path), settings], sort_keys=True, default=str)
+    return hashlib.sha256(facts.encode()).hexdigest()[:12]
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,86 @@
+"""The ``bbnd`` command: parsing its arguments, and turning failures into one line.
+
+Each command is a module of this package with:
+
+- ``SUMMARY``, its line in the help;
+- ``add_options(parser)``, which declares its own options;
+- ``run(path, options)``, which works on one file and returns a `Report`. It prints and writes nothing itself.
+
+A command that reads no file sets ``READS_FILES = False``, and its `path` is None. Nothing heavier than the standard
+library may be imported until `run` is called, so that ``--help`` is instant.
+"""
+
+import argparse
+import os
+import re
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import NoReturn
+
+from bbnd.cli.options import add_shared_options
+from bbnd.cli.report import explain, one_line
+from bbnd.version import __version__
+
+COMMANDS = ("demo", "segment", "lightcurve", "detect", "cluster")
+FAILED, MISUSED, INTERRUPTED = 1, 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(MISUSED, f"{self.prog}: {one_line(message)} (see {self.prog} --help)\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Declare the commands and their options."""
+    about = "Bayesian Blocks in N dimensions: divide events or counts into blocks of constant rate."
+    parser = _Parser(prog="bbnd", description=about, epilog="Start with: bbnd demo", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"bbnd {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name in COMMANDS:
+        if find_spec(f"bbnd.cli.{name}") is None: continue  # fmt: skip  # noqa: E701
+        module = import_module(f"bbnd.cli.{name}")
+        command = commands.add_parser(name, help=module.SUMMARY, description=module.__doc__, allow_abbrev=False)
+        module.add_options(command)
+        add_shared_options(command, reads_files=getattr(module, "READS_FILES", True))
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    options = build_parser().parse_args(_join_negative_values(sys.argv[1:] if arguments is None else arguments))
+    os.environ["MPLBACKEND"] = "Agg"  # plots go to files, and there may be no display
+    on_termination = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        if len(options.files) > 1:
+            from bbnd.cli.batch import run_many
+
+            return 0 if run_many(options) else FAILED
+        from bbnd.cli.single import run_one
+
+        run_one(options)
+        return 0
+    except KeyboardInterrupt:
+        print("bbnd: interrupted", file=sys.stderr, flush=True)
+        os._exit(INTERRUPTED)  # partial files are gone by now, and a normal exit would wait for the search's threads
+    except BrokenPipeError:  # as in bbnd ... | head
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+    except (ValueError, OSError, MemoryError) as error:
+        print(f"bbnd: {explain(error)}", file=sys.stderr)
+        return FAILED
+    finally:
+        signal.signal(signal.SIGTERM, on_termination)
+
+
+def _join_negative_values(arguments: Sequence[str]) -> list[str]:
+    """Turn ``--time -5:20`` into ``--time=-5:20``, which argparse would otherwise take for another option."""
+    joined: list[str] = []
+    for argument in arguments:
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-\.?\d", argument):
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined

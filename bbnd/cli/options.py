@@ -1,0 +1,140 @@
+"""The options that every command has, and the types of option that several have."""
+
+import math
+import re
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bbnd.io.fasta import Sequences
+    from bbnd.io.images import Image
+    from bbnd.io.table import Table
+
+Span = tuple[Any, Any]
+
+# These change where results go and how fast, but not what they are.
+INCIDENTAL = ("files", "output", "overwrite", "json", "quiet", "threads", "workers", "scheduler")
+
+
+def add_shared_options(parser: ArgumentParser, *, reads_files: bool) -> None:
+    """Declare the input files, and the options for reading, for output and for running."""
+    parser.add_argument(
+        "--false-alarm",
+        type=probability,
+        default=0.05,
+        metavar="P",
+        help="the chance that structureless data give more than one block (default: 0.05)",
+    )
+    if reads_files:
+        parser.add_argument("files", nargs="+", metavar="FILE", help="one or more inputs; - is standard input")
+        add = parser.add_argument_group("reading").add_argument
+        add("--columns", type=names, metavar="A,B", help="the columns to use, by name or by number from 1")
+        add("--hdu", help="the FITS HDU, by name or number (default: the events, else the first that suits)")
+        add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, where 1,234 leaves it in doubt")
+        add(
+            "--date-order",
+            choices=("dmy", "mdy"),
+            help="the order of day and month, where 01/02/2024 leaves it in doubt",
+        )
+    else:
+        parser.set_defaults(files=[])
+    add = parser.add_argument_group("output").add_argument
+    add("-o", "--output", type=Path, metavar="FOLDER", help="where to write (default: a new folder in this one)")
+    add("--overwrite", action="store_true", help="replace files in the folder that --output names")
+    add("--format", choices=("ecsv", "csv", "fits"), default="ecsv", help="the format of tables (default: ecsv)")
+    add("--json", action="store_true", help="print one JSON object, and write no files unless --output is given")
+    add("-q", "--quiet", action="store_true", help="print no summary and no progress")
+    add = parser.add_argument_group("running").add_argument
+    add("--threads", type=whole_number, metavar="N", help="threads for each file (default: all the cores, shared)")
+    if reads_files:
+        add("--workers", type=whole_number, metavar="N", help="for many files, how many to work on at once")
+        add("--scheduler", metavar="ADDRESS", help="for many files, a Dask scheduler whose workers can see them")
+
+
+def add_selection_options(parser: ArgumentParser) -> None:
+    """Declare ``--energy`` and ``--time``, for `Table.select`."""
+    parser.add_argument("--energy", type=span, metavar="LOW:HIGH", help="keep the events in this range of keV")
+    parser.add_argument("--time", type=span, metavar="LOW:HIGH", help="keep this range of time; for dates, LOW..HIGH")
+
+
+def read_input(path: str, options: Namespace) -> "Table | Image | Sequences":
+    """Read a file with the shared options. Every column is kept: the command chooses among them."""
+    from bbnd.io.reader import read
+
+    return read(path, hdu=options.hdu, decimal=options.decimal, date_order=options.date_order)
+
+
+@contextmanager
+def about(subject: object) -> Iterator[None]:
+    """Say which file or option a complaint is about."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{subject}: {error}") from error
+
+
+def names(text: str) -> list[str]:
+    """Parse ``A,B``."""
+    parts = [part.strip() for part in text.split(",")]
+    if not all(parts):
+        raise ArgumentTypeError(f"must be names between commas, got {text!r}")
+    return parts
+
+
+def span(text: str) -> Span:
+    """Parse ``LOW:HIGH``, either of which may be left out, or two dates as ``LOW..HIGH``."""
+    ends = text.split(".." if ".." in text else ":")
+    if len(ends) != 2 or not any(ends):
+        raise ArgumentTypeError(f"must be LOW:HIGH, or LOW..HIGH for dates, got {text!r}")
+    low, high = (None if not end else end if re.match(r"\d{4}-\d\d", end) else finite_number(end) for end in ends)
+    if isinstance(low, float) and isinstance(high, float) and low >= high:
+        raise ArgumentTypeError(f"must run from low to high, got {text!r}")
+    return low, high
+
+
+def finite_number(text: str) -> float:
+    """Parse a number that is neither NaN nor infinite."""
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise ArgumentTypeError(f"must be a finite number, got {text!r}")
+
+
+def probability(text: str) -> float:
+    """Parse a number between 0 and 1."""
+    if not 0 < (value := finite_number(text)) < 1:
+        raise ArgumentTypeError(f"must be a probability between 0 and 1, got {text}")
+    return value
+
+
+def whole_number(text: str) -> int:
+    """Parse a count of at least 1."""
+    if not text.isdecimal() or int(text) < 1:
+        raise ArgumentTypeError(f"must be a whole number of at least 1, got {text!r}")
+    return int(text)
+
+
+def scales(text: str) -> str | list[float]:
+    """Parse ``robust``, or a length for each axis."""
+    return text if text == "robust" else [finite_number(part) for part in text.split(",")]
+
+
+def periods(text: str) -> dict[str, float | Span]:
+    """Parse ``NAME=PERIOD`` or ``NAME=LOW:HIGH``, between commas. With one column the name may be left out."""
+    pairs = (part.rpartition("=") for part in text.split(","))
+    return {name.strip(): span(value) if ":" in value else finite_number(value) for name, _, value in pairs}
+
+
+def periods_by_axis(named: dict[str, float | Span] | None, columns: list[str]) -> dict[int, float | Span] | None:
+    """Turn the names in ``--periodic`` into the numbers of the axes, as the library takes them."""
+    if named is None:
+        return None
+    numbers = {name.casefold(): axis for axis, name in enumerate(columns)} | ({"": 0} if len(columns) == 1 else {})
+    if unknown := [name for name in named if name.casefold() not in numbers]:
+        raise ValueError(f"--periodic must be NAME=PERIOD for one of {', '.join(columns)}, got the name {unknown[0]!r}")
+    return {numbers[name.casefold()]: period for name, period in named.items()}

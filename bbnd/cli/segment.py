@@ -1,0 +1,151 @@
+"""Divide the events of a table, or the counts of an image, into blocks of constant rate."""
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bbnd.cli import options as shared
+from bbnd.cli.report import Report, blocks_json, counted, table_lines
+
+if TYPE_CHECKING:
+    from bbnd.blocks import Blocks
+    from bbnd.io.fasta import Sequences
+    from bbnd.io.images import Image
+    from bbnd.io.table import Table
+
+SUMMARY = "divide events or an image into blocks of constant rate"
+
+_EVENT_OPTIONS = ("energy", "time", "window", "sky", "scales", "periodic", "skip_nan")
+
+
+def add_options(parser: ArgumentParser) -> None:
+    """Declare the options that are this command's own."""
+    add = parser.add_argument
+    add(
+        "--window",
+        type=_window,
+        metavar="WINDOW",
+        help="where events could be seen: LOW:HIGH for each column between commas (in 1D, for each good interval), "
+        "or a file of a polygon's corners or of intervals (default: inferred from the events)",
+    )
+    methods = ("auto", "coalesce", "divide", "mcmc", "optimal")
+    add("--method", choices=methods, default="auto", help="the search; all but coalesce are for 1D (default: auto)")
+    add("--sky", action="store_true", help="the first two columns are longitude and latitude in degrees")
+    add("--scales", type=shared.scales, metavar="A,B", help="the length that counts as 1 on each axis, or 'robust'")
+    add(
+        "--periodic",
+        type=shared.periods,
+        metavar="NAME=PERIOD",
+        help="columns that wrap; LOW:HIGH may stand for PERIOD",
+    )
+    add("--skip-nan", action="store_true", help="leave out rows with NaN or infinity, instead of refusing them")
+    shared.add_selection_options(parser)
+
+
+def run(path: str, options: Namespace) -> Report:
+    """Segment one file."""
+    from bbnd.io.images import Image
+    from bbnd.io.table import Table
+
+    data = shared.read_input(path, options)
+    if isinstance(data, Table):
+        return _segment_events(data.select(energy=options.energy, time=options.time), options)
+    if given := [name for name in _EVENT_OPTIONS if getattr(options, name)]:
+        raise ValueError(f"--{given[0].replace('_', '-')} is for a table of events, and the file does not hold one")
+    return _segment_image(data, options) if isinstance(data, Image) else _segment_letters(data, options)
+
+
+def _segment_events(table: "Table", options: Namespace) -> Report:
+    import astropy.table
+    import numpy as np
+
+    from bbnd.io.default_columns import default_columns
+    from bbnd.segmentation import segment
+
+    columns, notes = (options.columns, []) if options.columns else default_columns(table)
+    points = table.points(columns, missing="skip" if options.skip_nan else "refuse")
+    names = [axis.name for axis in points.axes]
+    geometry = _geometry(table, names, options, notes)
+    blocks = segment(points, method=options.method, false_alarm=options.false_alarm, **geometry)
+
+    def labels() -> astropy.table.Table:
+        block = table.spread(blocks.labels)
+        return astropy.table.Table({"row": np.arange(1, len(block) + 1), "block": block})
+
+    report = _report(blocks, f"{counted(blocks.counts.sum(), 'event')} in {', '.join(names)}", notes)
+    report.tables["labels"] = labels
+    return report
+
+
+def _geometry(table: "Table", names: list[str], options: Namespace, notes: list[str]) -> dict[str, Any]:
+    """Gather what the options and the file say about the space in which the events lie."""
+    from bbnd.io.windows import read_window
+
+    window = options.window
+    if isinstance(window, Path):
+        with shared.about(f"--window {window}"):
+            window = read_window(window, len(names))
+    geometry = {"window": window, "scales": options.scales, "periodic": shared.periods_by_axis(options.periodic, names)}
+    if names == [table.find("time")] and table.is_event_list:
+        timing = table.timing
+        geometry["resolution"] = timing.resolution
+        if timing.good_times is not None:
+            geometry["window"] = timing.good_times if window is None else timing.within(window)
+            geometry["exposure"] = timing.coverage if timing.chips else None
+    if options.sky:
+        geometry["sky"] = True
+    elif not options.columns and (sky := table.sky(names)) and sky.wcs is None and list(sky.names) == names[:2]:
+        geometry["sky"] = True
+        notes.append(f"Took {names[0]} and {names[1]} as angles on the sky, so volumes are in square degrees.")
+    return {name: value for name, value in geometry.items() if value is not None}
+
+
+def _segment_image(image: "Image", options: Namespace) -> Report:
+    import numpy as np
+
+    from bbnd.io.images import write_image
+    from bbnd.segmentation import segment_counts
+
+    if options.columns:
+        raise ValueError("--columns is for a table, and the file holds an image")
+    blocks = segment_counts(image.values, method=options.method, false_alarm=options.false_alarm)
+    size = " by ".join(map(str, reversed(image.values.shape)))
+    report = _report(blocks, f"{counted(blocks.counts.sum(), 'event')} in {size} pixels", image.notes)
+    report.files["labels.fits"] = lambda path: write_image(blocks.labels.astype(np.int32), image.sky(), path)
+    return report
+
+
+def _segment_letters(sequences: "Sequences", options: Namespace) -> Report:
+    from bbnd.series import segment_sequence
+
+    name = options.columns[0] if options.columns else sequences.names[0]
+    if name not in sequences.names or len(options.columns or ()) > 1:
+        raise ValueError(f"--columns must name one record; the first are {', '.join(sequences.names[:10])}")
+    notes = list(sequences.notes)
+    if len(sequences) > 1 and not options.columns:
+        notes.append(f"Used the first of {len(sequences):,} records; --columns names another.")
+    letters = sequences.letters[sequences.names.index(name)]
+    blocks = segment_sequence(letters, method=options.method, false_alarm=options.false_alarm)
+    return _report(blocks, f"{counted(len(letters), 'letter')} of {name}", notes)
+
+
+def _report(blocks: "Blocks", data: str, notes: Any) -> Report:
+    return Report(
+        json=blocks_json(blocks),
+        summary=lambda: [f"{counted(len(blocks), 'block')} from {data}", *table_lines(blocks.to_table())],
+        notes=[*notes, *blocks.notes],
+        tables={"blocks": blocks.to_table},
+        plots={"blocks": blocks.plot},
+        files={"blocks.bbnd": blocks.save},
+    )
+
+
+def _window(text: str) -> Path | list[shared.Span]:
+    if Path(text).exists():
+        return Path(text)
+    if ":" not in text and ".." not in text.replace("../", ""):
+        raise ArgumentTypeError(f"must be LOW:HIGH pairs between commas, or a file that exists, got {text!r}")
+    pairs = [shared.span(part) for part in text.split(",")]
+    if any(None in pair for pair in pairs):
+        raise ArgumentTypeError(f"must give both ends of each pair, got {text!r}")
+    return pairs

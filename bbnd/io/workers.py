@@ -1,0 +1,49 @@
+"""Connecting to Dask: the user's scheduler, or a cluster of processes on this machine."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
+
+from bbnd.base.threads import thread_count
+
+if TYPE_CHECKING:
+    from dask.distributed import Client
+
+_CONNECT_SECONDS = 15
+
+
+def has_dask() -> bool:
+    """Whether dask.distributed is installed."""
+    return find_spec("distributed") is not None
+
+
+@contextmanager
+def dask_client(*, scheduler: str | None = None, workers: int | None = None) -> Iterator["Client"]:
+    """Connect to the scheduler at an address, or else start `workers` local processes (by default, one a core).
+
+    A local cluster listens on loopback only and has no dashboard. A worker that dies is replaced, and its tasks are
+    run again. Each worker takes one task at a time, as the tasks start threads of their own.
+    """
+    if not has_dask():
+        raise ValueError("a scheduler or several workers need Dask: pip install 'bbnd[dask]'")
+    from dask.distributed import Client, LocalCluster
+
+    with ExitStack() as stack:
+        cluster = scheduler or stack.enter_context(
+            LocalCluster(
+                n_workers=workers or thread_count(),
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+                memory_limit=0,  # a task cannot spill to disk, so a limit could only kill one that would have fitted
+                silence_logs=logging.CRITICAL,
+            )
+        )
+        try:
+            client = Client(cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise ValueError(f"scheduler must be the address of a running Dask scheduler, got {scheduler!r}") from error
+        yield stack.enter_context(client)
