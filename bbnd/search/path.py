@@ -1,0 +1,81 @@
+"""A series as its searches see it: running totals of the cells' statistics, and how to score their differences.
+
+A changepoint is the number of cells before it. The *bounds* of a partition are its changepoints with 0 and the number
+of cells, so that block ``k`` runs from ``bounds[k]`` up to ``bounds[k + 1]``.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from bbnd.base.compiled import step
+from bbnd.base.types import Floats, Ints
+from bbnd.models.counting import Bernoulli, PoissonGamma
+from bbnd.models.evidence import Evidence, log_evidence, log_evidences
+from bbnd.models.likelihood import BernoulliLikelihood, GaussianLikelihood, PoissonLikelihood
+from bbnd.models.marginals import Dirichlet, GaussianNormal
+from bbnd.models.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """The totals of the statistics before each boundary, with the evidence and what is known of its form.
+
+    Appending cells to a block raises its evidence by no more than their `ceiling`. The `family` is set when the
+    evidence is the greatest likelihood of one Poisson rate or one Gaussian mean.
+    """
+
+    totals: Floats
+    evidence: Evidence
+    ceiling: Evidence | None = None
+    family: Literal["poisson", "gaussian"] | None = None
+
+    def __len__(self) -> int:
+        return len(self.totals) - 1
+
+    def over(self, totals: Floats) -> "Path":
+        """Return a path with the same model and other totals."""
+        return replace(self, totals=totals)
+
+    def score(self, bounds: Ints, penalty: float) -> float:
+        """Return the summed evidence of the blocks, less the penalty for each."""
+        blocks = self.totals[bounds[1:]] - self.totals[bounds[:-1]]
+        return float(log_evidences(self.evidence, blocks).sum() - penalty * len(blocks))
+
+
+def as_path(statistics: Floats, model: Model, evidence: Evidence) -> Path:
+    """Build the path of a table of statistics, for a fitted model and its compiled evidence."""
+    totals = np.zeros((len(statistics) + 1, statistics.shape[1]))
+    np.cumsum(statistics, axis=0, out=totals[1:])
+    # A cell that is lost in the rounding of the totals would have no volume, and an infinite rate.
+    least = 4 * np.spacing(totals[-1, -1])
+    if statistics[:, -1].min() < least:
+        np.cumsum(np.maximum(statistics[:, -1], least), out=totals[1:, -1])
+    if type(model) is GaussianLikelihood:
+        return Path(totals, evidence, evidence, "gaussian")
+    if type(model) is PoissonLikelihood:
+        return Path(totals, evidence, evidence, "poisson" if statistics.shape[1] == 2 else None)
+    return Path(totals, evidence, _ceiling(model, statistics))
+
+
+def _ceiling(model: Model, statistics: Floats) -> Evidence | None:
+    """Return the greatest likelihood that goes with a built-in model: no prediction of new cells can beat it."""
+    if type(model) in (PoissonGamma, Dirichlet):
+        return PoissonLikelihood()._compiled()
+    if type(model) is GaussianNormal:
+        return GaussianLikelihood()._compiled()
+    if type(model) is Bernoulli or type(model) is BernoulliLikelihood:
+        # The search never puts a ceiling on the end cells, which may hold only part of their ticks.
+        counts, volumes = statistics[1:-1].T
+        if (counts * model.tick <= volumes * (1 + 1e-9)).all():
+            return BernoulliLikelihood(model.tick)._compiled()
+    return None
+
+
+@step
+def between(totals: Floats, evidence: Evidence, scratch: Floats, start: int, stop: int) -> float:
+    """Score the block of cells from `start` up to `stop`, using `scratch` (one row) for its statistics."""
+    for column in range(totals.shape[1]):
+        scratch[0, column] = totals[stop, column] - totals[start, column]
+    return log_evidence(evidence, scratch, 0)

@@ -1,0 +1,123 @@
+"""Make bbnd/models/tables/series.json: the penalty for each false-alarm probability, for each kind of series.
+
+Each trial gives the critical penalty of one structureless series under the exact search. Short series are tabulated
+straight from their quantiles. For long ones, alarms come from one changepoint or from a pulse, at the rate
+
+    exp(a + b ln(ln(size)) - c penalty) + exp(d + e ln(size) - f penalty),
+
+which is fitted to all of a family's trials at once. Run ``python scripts/calibrate_series.py``; it takes about a quarter
+of an hour.
+"""
+
+import argparse
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.random import Generator
+from scipy.optimize import brentq, minimize
+
+from bbnd.base.types import Floats
+from bbnd.models.likelihood import GaussianLikelihood, PoissonLikelihood
+from bbnd.models.model import prepare
+from bbnd.models.series_noise import Noise
+from bbnd.models.tail import penalty_at
+from bbnd.search import path
+from bbnd.search.series import SeriesSearch
+from bbnd.series_calibration import critical_penalties
+
+TABLE = Path(__file__).resolve().parents[1] / "bbnd" / "models" / "tables" / "series.json"
+FALSE_ALARMS = [0.001, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3]
+SIZES = [2, 3, 5, 10, 30, 100, 300, 1000, 10**4, 10**5, 10**6, 10**7]
+TRIALS = {2: 6000, 3: 6000, 5: 6000, 10: 6000, 30: 6000, 100: 5000, 300: 4000, 1000: 3000, 10**4: 800, 10**5: 100}
+SMOOTH_FROM = 100
+
+
+def families() -> Iterator[Noise]:
+    """List the kinds of series that are tabulated, with depths in rising order."""
+    for ring in (False, True):
+        yield from (Noise("events", 0, depth, ring=ring) for depth in (1, 1.15, 1.6, 3, 10, 100))
+        yield from (Noise("bins", 0, depth, ring=ring) for depth in (1e-4, 1e-2, 0.1, 1, 3, 10, 100))
+        yield Noise("measurements", 0, ring=ring)
+    for channels in (2, 4, 8):
+        shares = (1 / channels,) * channels
+        yield from (Noise("events", 0, depth, shares) for depth in (1, 3, 100))
+        yield from (Noise("bins", 0, depth, shares) for depth in (0.1, 1, 5, 100))
+    for channels in (2, 3, 4, 8, 20):
+        yield Noise("letters", 0, shares=(1 / channels,) * channels)
+
+
+def sparse_bins(noise: Noise, rng: Generator) -> Floats:
+    """Draw mostly empty bins, with each empty run as one cell: no best changepoint lies inside such a run."""
+    occupied, counts = np.unique(rng.integers(noise.cells, size=round(noise.cells * noise.depth)), return_counts=True)
+    edges = np.unique(np.concatenate([occupied, occupied + 1, [0, noise.cells]]))
+    statistics = np.zeros((len(edges) - 1, len(noise.shares) + 1))
+    statistics[np.searchsorted(edges, occupied), :-1] = rng.multinomial(counts, noise.shares)
+    statistics[:, -1] = np.diff(edges)
+    return statistics
+
+
+def simulate(family: Noise, size: int, trials: int, seed: int) -> Floats:
+    """Return the critical penalties of a family at one size."""
+    noise = replace(family, cells=round(size / min(family.depth, 1)))
+    model = GaussianLikelihood() if noise.kind == "measurements" else PoissonLikelihood()
+
+    def draw(rng: Generator) -> path.Path:
+        statistics = sparse_bins(noise, rng) if noise.depth < 1 else noise.draw(rng)
+        return path.as_path(statistics, *prepare(model, statistics))
+
+    return critical_penalties(draw, SeriesSearch("optimal", ring=noise.ring, every_cut=False), trials, seed, 0.6)
+
+
+def smooth(critical: dict[int, Floats]) -> Floats:
+    """Fit the rate of alarms to the numbers of trials between quantiles, and return the penalties at every size."""
+    centre = np.quantile(critical[1000], 0.95)
+
+    def chance(parameters: Floats, size: int, penalty: Floats) -> Floats:
+        a, b, c, d, e, f = parameters
+        one = a + b * np.log(np.log(size) / np.log(1000)) - c * (penalty - centre)
+        return -np.expm1(-np.exp(one) - np.exp(d + e * np.log(size / 1000) - f * (penalty - centre)))
+
+    def misfit(parameters: Floats) -> float:
+        total = 0.0
+        for size, (cuts, counts) in binned.items():
+            total -= counts @ np.log(np.maximum(-np.diff(np.r_[1, chance(parameters, size, cuts), 0]), 1e-300))
+        return total
+
+    binned = {}
+    for size, values in critical.items():
+        cuts = np.quantile(values, 0.68) + 0.01 + 0.4 * np.arange(20)
+        binned[size] = cuts, np.bincount(np.searchsorted(cuts, values), minlength=21)
+    bounds = [(-9, 0), (0, 2), (0.5, 1.1), (-9, 0), (0.9, 1.05), (1.2, 2.1)]
+    fit = minimize(misfit, [-3.5, 1, 0.9, -3.5, 1, 1.9], bounds=bounds).x
+
+    def solve(size: int, false_alarm: float) -> float:
+        return brentq(lambda penalty: chance(fit, size, penalty) - false_alarm, 0, 100)
+
+    return np.array([[solve(size, level) for level in FALSE_ALARMS] for size in SIZES])
+
+
+def tabulate(family: Noise, seed: int) -> dict[str, object]:
+    """Return one family's entry in the table."""
+    thrift = 1 if len(family.shares) == 1 and not family.ring else 3
+    critical = {size: simulate(family, size, trials // thrift, seed + size) for size, trials in TRIALS.items()}
+    penalties = smooth({size: values for size, values in critical.items() if size >= SMOOTH_FROM})
+    for row, size in enumerate(SIZES):
+        if size < SMOOTH_FROM:
+            penalties[row] = [penalty_at(critical[size], level) for level in FALSE_ALARMS]
+    entry = {"kind": family.kind, "ring": family.ring, "channels": len(family.shares), "depth": family.depth}
+    # Rounding up keeps a value that discrete data reach exactly from counting as an alarm.
+    return entry | {"penalties": (np.ceil(penalties * 1000) / 1000).tolist()}
+
+
+def write(entries: list[dict[str, object]]) -> None:
+    """Write the table, with a line for each family."""
+    lines = ",\n".join(json.dumps(entry) for entry in entries)
+    TABLE.write_text(f'{{"sizes": {SIZES}, "false_alarms": {FALSE_ALARMS}, "families": [\n{lines}\n]}}\n')
+
+
+if __name__ == "__main__":
+    argparse.ArgumentParser(description=__doc__).parse_args()
+    write([tabulate(family, number * 10**6) for number, family in enumerate(families())])
