@@ -1,31 +1,81 @@
 """Cells from events or pixels: reading the options, and handing clean arrays to the geometry."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from bbnd.arrays import Points, as_counts, as_points, as_values
 from bbnd.base.axes import Axis
-from bbnd.base.limits import MAX_DIMENSIONS, MAX_PIXELS
+from bbnd.base.limits import MAX_DIMENSIONS, MAX_EVENTS, MAX_PIXELS
 from bbnd.base.types import Floats
 from bbnd.geometry.cells import Cells
-from bbnd.geometry.clipping import clipped_cells
-from bbnd.geometry.domain import make_domain
-from bbnd.geometry.estimated import ray_cells
-from bbnd.geometry.frame import extent, make_frame
-from bbnd.geometry.given import read_window, refuse_outsiders, window_inward
-from bbnd.geometry.lattice import find_lattice, sites_held
+from bbnd.geometry.engines import ENGINES
+from bbnd.geometry.exposure import ExposureMap, checked
+from bbnd.geometry.field import Events, settle_field
+from bbnd.geometry.frame import extent
+from bbnd.geometry.given import read_window
 from bbnd.geometry.layout import VoronoiLayout
 from bbnd.geometry.maps import check_edges, check_map, spread_over, weigh_pixels
-from bbnd.geometry.pixels import PixelFrame, pixel_cells
-from bbnd.geometry.tree import build_tree
-from bbnd.geometry.window import make_window
+from bbnd.geometry.noise import event_noise, pixel_noise
+from bbnd.geometry.pixels import PixelFrame, PixelLayout, pixel_cells
+from bbnd.geometry.voronoi import voronoi_cells
+from bbnd.geometry.window import Window
 
 
-def tessellate(points: Any, **options: Any) -> Cells:
-    """Divide the window into Voronoi cells."""
-    return cells_of_points(as_points(points), **options)
+def tessellate(
+    points: Any,
+    *,
+    window: Any = None,
+    exposure: Any = None,
+    engine: str = "auto",
+    scales: Any = None,
+    periodic: Any = None,
+    sky: bool = False,
+    resolution: Any = None,
+) -> Cells:
+    """Divide the window into Voronoi cells, one for each distinct position.
+
+    Parameters
+    ----------
+    points : array_like or table
+        The events, of shape (n,) or (n, D), with D up to 10.
+    window : sequence of (low, high) or shapely polygon, optional
+        Where events could have been seen: a pair for each axis, where a polygon may stand for the first two. In 1D
+        each pair is one good interval. By default it is inferred, and `Cells.notes` says how.
+    exposure : callable, array_like or (array_like, edges), optional
+        Weights the volumes. A function takes an (n, D) array of positions. A map has the points' axes, in order, and
+        covers the window's bounding box unless it comes with an array of edges for each axis.
+    engine : {"auto", "compiled", "scipy", "rays"}
+        The first two of these engines are exact: "compiled" in 2D and 3D, and "scipy", slowly, in any dimension.
+        "rays" estimates the cells, and is the only one that is quick above 4D.
+    scales : sequence of float or "robust", optional
+        The length along each axis that counts as a unit of distance; "robust" takes each column's interquartile
+        spread. Volumes stay in the units of the points.
+    periodic : dict, optional
+        Maps each axis that wraps round, by number or name, to its period or its (low, high).
+    sky : bool
+        Whether the first two columns are longitude and latitude, in degrees. Areas are then in square degrees.
+    resolution : float or sequence of float, optional
+        The step to which positions were rounded, on every axis or on each; 0 means not rounded. By default it is
+        detected.
+
+    Returns
+    -------
+    Cells
+        Their counts, their volumes, the cell of each event and the graph of neighbours.
+    """
+    _check_size(getattr(points, "shape", ()))
+    return cells_of_points(
+        as_points(points),
+        window=window,
+        exposure=exposure,
+        engine=engine,
+        scales=scales,
+        periodic=periodic,
+        sky=sky,
+        resolution=resolution,
+    )
 
 
 def cells_of_points(
@@ -40,36 +90,77 @@ def cells_of_points(
     resolution: Any = None,
 ) -> Cells:
     """Do what `tessellate` does, for points that have already been read."""
-    values = points.values
-    count, dimension = values.shape
+    _check_size(points.values.shape)
+    if engine not in ENGINES:
+        raise ValueError(f"engine must be one of {', '.join(map(repr, ENGINES))}, got {engine!r}")
+    dimension = points.values.shape[1]
     if dimension == 1:
         from bbnd.series import event_cells
 
+        if sky:
+            raise ValueError("points must have a longitude and a latitude when sky is true, got one column")
         return event_cells(points, window=window, exposure=exposure, periodic=periodic, resolution=resolution)
-    if exposure is not None or sky or periodic or engine == "scipy":
-        raise NotImplementedError("exposure, sky, periodic and the scipy engine")
-    axes = points.axes or (Axis(),) * dimension
-    lattice = find_lattice(values, resolution, axes)
-    if window is None:
-        low, high = extent(values)
-        pad = np.maximum((high - low) / max(count - 1, 1), 0 if lattice is None else lattice.steps / 2)
-        given = make_window(low - pad, high + pad)
+
+    rows = None if points.kept is None else np.flatnonzero(points.kept)
+    events = Events(points.values, points.axes or (Axis(),) * dimension, rows, list(points.notes))
+    given = None if window is None else read_window(window, events.axes, sky=sky)
+    chart = None if exposure is None or callable(exposure) else _read_map(exposure, events, given)
+    west = _west(chart, events) if sky else None
+    function = None if exposure is None else checked(chart or exposure, west)
+    if given is None and chart is not None and len(chart.edges) == dimension:
+        events.leave_out_unexposed(checked(chart, west))
+        given = read_window([edges[[0, -1]] for edges in chart.edges], (Axis(),) * dimension, sky=sky)
+        events.notes.append("No window was given, so it is taken to be what the exposure map covers.")
+    options = {"scales": scales, "periodic": periodic, "sky": sky, "resolution": resolution}
+    field, working = settle_field(events, given, function, **options)
+    cells = voronoi_cells(working, field, engine)
+
+    cell_of_event = cells.cell_of_event
+    if events.rows is not None:
+        cell_of_event = np.full(len(points.values if points.kept is None else points.kept), -1, np.int32)
+        cell_of_event[events.rows] = cells.cell_of_event
+    layout = replace(cast(VoronoiLayout, cells.layout), exposure_map=chart, west=west)
+    return replace(cells, cell_of_event=cell_of_event, layout=layout, axes=events.axes, notes=tuple(events.notes))
+
+
+def _check_size(shape: tuple[int, ...]) -> None:
+    if shape and shape[0] > MAX_EVENTS:
+        raise ValueError(f"points must have at most {MAX_EVENTS:,} rows, got {shape[0]:,}; bin them or split the field")
+    if len(shape) == 2 and shape[1] > MAX_DIMENSIONS:
+        advice = "transpose it, so that each event is a row" if shape[0] <= MAX_DIMENSIONS else ""
+        raise ValueError(
+            f"points must have at most {MAX_DIMENSIONS} dimensions, got {shape[1]:,} columns; "
+            + (advice or "choose fewer columns, or reduce them first, for example to their principal components")
+        )
+
+
+def _read_map(exposure: Any, events: Events, window: Window | None) -> ExposureMap:
+    """Read a map with its edges, or one that covers the window's bounding box."""
+    has_edges = isinstance(exposure, tuple | list) and len(exposure) == 2 and np.ndim(exposure[0]) >= 2
+    values, edges = exposure if has_edges else (exposure, None)
+    values = check_map(*as_values(values, "exposure")[:2], "exposure")
+    if not 2 <= values.ndim <= len(events.axes):
+        raise ValueError(f"exposure must be a function, or a map on two or more of the axes, got shape {values.shape}")
+    if edges is None:
+        if window is None:
+            events.notes.append("The exposure map has no edges, so it is taken to cover the box round the events.")
+        low, high = extent(events.values) if window is None else (window.low, window.high)
+        edges = [np.linspace(low[axis], high[axis], pixels + 1) for axis, pixels in enumerate(values.shape)]
+    elif hasattr(edges, "__len__") and len(edges) == values.ndim:
+        edges = [axis.plain(own, "exposure's edges") for axis, own in zip(events.axes, edges, strict=False)]
     else:
-        given = read_window(window, axes, sky=sky)
-        refuse_outsiders(values, given, None)
-        given = given if lattice is None else sites_held(given, lattice, values)
-    frame = make_frame(values, axes, scales, {}, None)
-    inner = window_inward(given, frame)
-    tree, site = build_tree(frame.inward(values if lattice is None else lattice.snap(values)))
-    domain = make_domain(inner.low, inner.high, inner.planes, frame.periods > 0, abs(frame.origin / frame.scales).sum())
-    engine = "rays" if engine == "rays" or dimension > 3 else "compiled"
-    diagram = (ray_cells if engine == "rays" else clipped_cells)(tree, domain)
-    sizes = diagram.sizes * frame.unit_volume * (inner.volume / diagram.sizes.sum() if engine == "rays" else 1)
-    occupancy = (
-        np.minimum(lattice.steps.prod() / sizes, 1).astype(np.float32) if lattice and lattice.steps.all() else None
-    )
-    layout = VoronoiLayout(frame, inner, lattice, engine, tree.sites, sizes, diagram.at_edge, occupancy)
-    return Cells(np.bincount(site), sizes, points.spread(site), layout, diagram.links, axes=axes, notes=points.notes)
+        raise ValueError(
+            f"exposure's edges must be an array for each of the map's {values.ndim} axes, got {edges!r:.80}"
+        )
+    sized = zip(edges, values.shape, strict=True)
+    return ExposureMap(values, tuple(check_edges(own, pixels, "exposure's edges") for own, pixels in sized))
+
+
+def _west(chart: ExposureMap | None, events: Events) -> float:
+    """Return where the longitudes start, by the map's reckoning or else by that of the events."""
+    if chart is not None:
+        return (chart.edges[0][0] + chart.edges[0][-1]) / 2 - 180
+    return -180.0 if events.values[:, 0].min() < 0 else 0.0
 
 
 def cells_of_pixels(
@@ -116,3 +207,18 @@ def _read_edges(edges: Any, shape: tuple[int, ...], argument: str) -> tuple[tupl
     columns = [as_points(own, argument) for own in edges]
     plain = (check_edges(own.values.ravel(), pixels, argument) for own, pixels in zip(columns, shape, strict=True))
     return tuple(plain), tuple(own.axes[0] for own in columns)
+
+
+def noise_like(cells: Cells, rng: np.random.Generator, exposure: Any = None) -> Cells:
+    """Return the cells of structureless data with the same number of events, window, frame, lattice and exposure.
+
+    Cells remember an exposure map, but not a function: give that again, or each cell's mean exposure stands in for it.
+    """
+    layout = cells.layout
+    if isinstance(layout, PixelLayout):
+        return replace(pixel_noise(layout, int(cells.counts.sum()), rng), axes=cells.axes)
+    if not isinstance(layout, VoronoiLayout):
+        raise ValueError(f"cells must be those of events or pixels in two or more dimensions, got {cells!r}")
+    function = exposure if callable(exposure) else layout.exposure_map
+    noise = event_noise(cells, layout, None if function is None else checked(function, layout.west), rng)
+    return replace(noise, axes=cells.axes)

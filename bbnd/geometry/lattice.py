@@ -41,7 +41,9 @@ def find_lattice(points: Floats, resolution: Any, axes: tuple[Axis, ...]) -> Lat
     if resolution is None:
         steps = np.array([_detect_step(column) for column in points.T])
     else:
-        lengths = resolution if isinstance(resolution, list | tuple) or np.ndim(resolution) else [resolution] * len(axes)
+        lengths = (
+            resolution if isinstance(resolution, list | tuple) or np.ndim(resolution) else [resolution] * len(axes)
+        )
         if len(lengths) != len(axes):
             raise ValueError(f"resolution must be one step, or one for each of {len(axes)} axes, got {resolution!r}")
         steps = np.array([axis.plain_length(step, "resolution") for axis, step in zip(axes, lengths, strict=True)])

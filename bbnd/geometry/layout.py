@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
+from bbnd.base.adjacency import Adjacency, faces
 from bbnd.base.types import Bools, Floats, Ints
+from bbnd.geometry.exposure import ExposureMap
 from bbnd.geometry.frame import Frame
 from bbnd.geometry.lattice import Lattice
 from bbnd.geometry.nearest import index_sites, nearest_sites
@@ -26,6 +29,9 @@ class VoronoiLayout:
     sizes: Floats  # volumes before exposure, in the user's units
     at_edge: Bools
     occupancy: Floats | None  # the share of each cell that its own site of the lattice takes
+    links: tuple[Any, ...] = ()  # in 2D, the parts of the cells' adjacency list, for outlines
+    exposure_map: ExposureMap | None = None
+    west: float | None = None  # on the sky, the least longitude that the exposure is asked about
 
     @property
     def dimension(self) -> int:
@@ -49,7 +55,13 @@ class VoronoiLayout:
         """Return the cells of each label from 0 up, as a polygon or several in the user's coordinates. For 2D only."""
         from bbnd.geometry.outlines import outline_cells
 
-        shapes = outline_cells(self._index, self.window, self.frame.periods, np.asarray(label_of_cell))
+        labels = np.asarray(label_of_cell)
+        first, second, _ = faces(Adjacency(*self.links))
+        differ = labels[first] != labels[second]
+        # Cells at the rim may meet where they are not linked, and the ray engine misses small faces.
+        bordering = self.at_edge | (self.engine == "rays")
+        bordering[first[differ]] = bordering[second[differ]] = True
+        shapes = outline_cells(self._index, bordering, self.window, self.frame.periods, labels)
         return self.frame.outward_shapes(shapes)
 
     @cached_property

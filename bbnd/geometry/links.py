@@ -1,15 +1,32 @@
-"""Adjacency lists in which every face has a boundary of 1."""
+"""Making and pruning adjacency lists."""
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csr_array
 
 from bbnd.base.adjacency import Adjacency
 from bbnd.base.types import Ints
 from bbnd.geometry.kernels import bare_kernel
 
 
+def as_matrix(links: Adjacency) -> csr_array:
+    """Return the boundaries as a sparse matrix."""
+    return csr_array((links.boundary, links.neighbour, links.start), shape=(len(links.start) - 1,) * 2)
+
+
+def from_matrix(matrix: csr_array) -> Adjacency:
+    """Return the graph whose boundaries a symmetric sparse matrix holds."""
+    return Adjacency(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data.astype(np.float32))
+
+
+def unlink(links: Adjacency, first: Ints, second: Ints) -> Adjacency:
+    """Remove any faces between the given pairs of cells."""
+    matrix = as_matrix(links)
+    pairs = coo_array((np.ones(len(first), bool), (first, second)), shape=matrix.shape)
+    return from_matrix(matrix - matrix.multiply((pairs + pairs.T).tocsr())) if len(first) else links
+
+
 def link_pairs(cells: int, first: Ints, second: Ints) -> Adjacency:
-    """Link pairs of different cells, which may be repeated and in either order."""
+    """Link pairs of different cells, which may be repeated and in either order, with boundaries of 1."""
     ends = np.minimum(first, second), np.maximum(first, second)
     rows = coo_array((np.ones(len(first), bool), ends), shape=(cells, cells)).tocsr()
     return link_both_ways(np.diff(rows.indptr).astype(np.int32), rows.indices.astype(np.int32, copy=False))

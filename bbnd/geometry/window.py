@@ -34,6 +34,11 @@ class Window:
         shapely.prepare(shape)
         return shape
 
+    @property
+    def inner_point(self) -> Floats:
+        """A point well inside the box and the planes."""
+        return self.sample(np.random.default_rng(0), 16).mean(axis=0)
+
     def contains(self, points: Floats) -> Bools:
         """Return whether each row lies in the window or on its rim."""
         slack = _ROUNDING * np.maximum(abs(self.low), abs(self.high))

@@ -1,0 +1,51 @@
+"""Finding the few events that lie far off a field with a sharp edge, and would stretch an inferred window."""
+
+import numpy as np
+
+from bbnd.base.types import Bools, Floats
+
+_FEWEST_EVENTS = 300  # with fewer, an edge cannot be told from a tail
+_TURNS = 8  # directions looked along in the plane of the first two axes, each both ways
+_MARGIN = 0.05  # a stray is at least this share of the field's width beyond it
+
+
+def find_strays(points: Floats) -> Bools | None:
+    """Mark the strays, or return None if there are none.
+
+    Along each of several directions, an event is far off if it is well beyond the outermost half percent. It is a
+    stray only if the rest end sharply: the outermost events of a cluster's tail thin out, and those of a field do not.
+    """
+    count = len(points)
+    if count < _FEWEST_EVENTS or not points.shape[1]:
+        return None
+    most = max(3, min(count // 200, int(np.sqrt(count))))
+    layer = min(max(2 * most, 30), count // 20)
+    strays, sharpness, has_strays = np.zeros(count, bool), [], []
+    for direction in _directions(points, most):
+        along = points @ direction
+        ordered = np.sort(along)
+        width = ordered[-1 - most] - ordered[most]
+        for sign, outermost in ((1, ordered[::-1]), (-1, -ordered[: most + 10 * layer + 1])):
+            fence = outermost[most] + max(3 * (outermost[most] - outermost[most + layer]), _MARGIN * width)
+            beyond = np.count_nonzero(outermost[:most] > fence) if width > 0 else 0
+            edge, inner, deep = outermost[[beyond, beyond + layer, beyond + 10 * layer]]
+            # 9 for a straight edge, 2.2 for a corner, about 1 for a Gaussian and less for a heavy tail.
+            sharpness.append((inner - deep) / (edge - inner) if edge > inner else 9.0)
+            has_strays.append(beyond > 0)
+            if beyond:
+                strays |= sign * along > fence
+    is_sharp = np.median(sharpness) > 2 and np.min(sharpness, where=has_strays, initial=9) > 1.5
+    return strays if is_sharp and strays.any() else None
+
+
+def _directions(points: Floats, most: int) -> Floats:
+    """Return the later axes, and directions spread round the first two once the field is made about round."""
+    axes = np.eye(points.shape[1])
+    if len(axes) < 2:
+        return axes
+    x, y = (np.clip(column, *np.sort(column)[[most, -1 - most]]) for column in points.T[:2])
+    if x.std() == 0 or y.std() == 0 or abs(correlation := np.corrcoef(x, y)[0, 1]) > 1 - 1e-9:
+        return axes
+    across = (axes[1] / y.std() - correlation * axes[0] / x.std()) / np.sqrt(1 - correlation**2)
+    angles = np.pi * np.arange(_TURNS)[:, None] / _TURNS
+    return np.vstack([np.cos(angles) * axes[0] / x.std() + np.sin(angles) * across, axes[1:]])

@@ -1,0 +1,82 @@
+"""Voronoi cells of events whose frame and window are settled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bbnd.base.types import Floats
+from bbnd.geometry.averaging import average_over_cells
+from bbnd.geometry.cells import Cells
+from bbnd.geometry.domain import make_domain
+from bbnd.geometry.engines import choose_engine, run_engine
+from bbnd.geometry.exposure import Exposure
+from bbnd.geometry.frame import Frame
+from bbnd.geometry.lattice import Lattice
+from bbnd.geometry.layout import VoronoiLayout
+from bbnd.geometry.sky import RADIAN
+from bbnd.geometry.tree import build_tree
+from bbnd.geometry.trimming import trim_by_sampling, trim_exactly
+from bbnd.geometry.window import Window
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """All that is known of a data set apart from its events. The window is in working coordinates."""
+
+    frame: Frame
+    window: Window
+    lattice: Lattice | None
+    exposure: Exposure | None
+
+
+def voronoi_cells(working: Floats, field: Field, engine: str) -> Cells:
+    """Build the cells of events in working coordinates."""
+    frame, window, exposure = field.frame, field.window, field.exposure
+    if not 1e-290 < window.volume * frame.unit_volume < 1e290 or (window.high - window.low).max() > 1e140:
+        raise ValueError(
+            f"points must span a volume that floats can hold, got sides of {(window.high - window.low).tolist()}; "
+            "change their units, or leave out any values that stand for missing data"
+        )
+    tree, cell_of_event = build_tree(working)
+    offset = abs(frame.origin / frame.scales).sum()
+    domain = make_domain(window.low, window.high, window.planes, frame.periods > 0, offset)
+    engine = choose_engine(engine, len(tree.sites), domain)
+    diagram = boxed = run_engine(engine, tree, domain, window)
+    dimension, is_exact = working.shape[1], engine != "rays"
+    if not window.is_convex:
+        is_exact &= dimension == 2
+        diagram = (trim_exactly if is_exact else trim_by_sampling)(boxed, tree, domain, window)
+
+    sizes = diagram.sizes * (frame.unit_volume * (1.0 if is_exact else window.volume / diagram.sizes.sum()))
+    volumes = sizes = np.maximum(sizes, np.finfo(float).tiny, out=sizes)
+    at_edge = diagram.at_edge
+    if exposure is not None:
+        means, has_gap = average_over_cells(_in_working_coordinates(exposure, field), boxed, tree, domain)
+        volumes, at_edge = sizes * np.maximum(means, 1e-12 * means.max()), at_edge | has_gap
+
+    occupancy = _occupancy(tree.sites, sizes, field)
+    links = tuple(diagram.links) if dimension == 2 else ()
+    layout = VoronoiLayout(frame, window, field.lattice, engine, tree.sites, sizes, at_edge, occupancy, links)
+    return Cells(np.bincount(cell_of_event), volumes, cell_of_event, layout, diagram.links)
+
+
+def _in_working_coordinates(exposure: Exposure, field: Field) -> Exposure:
+    """Wrap the exposure as a function of working coordinates that is NaN where the box holds no window."""
+
+    def seen(points: Floats) -> Floats:
+        inside = slice(None) if field.window.is_convex else field.window.contains(points)
+        values, places = np.full(len(points), np.nan), field.frame.outward(points[inside])
+        values[inside] = exposure(places if field.lattice is None else field.lattice.snap(places))
+        return values
+
+    return seen
+
+
+def _occupancy(sites: Floats, sizes: Floats, field: Field) -> Floats | None:
+    """Return the share of each cell that its own site of the lattice takes."""
+    if field.lattice is None or not field.lattice.steps.all():
+        return None
+    own = field.lattice.steps.prod()
+    if field.frame.projection is not None:
+        own = own * np.cos(field.frame.outward(sites)[:, 1] / RADIAN)
+    return np.clip(own / sizes, np.finfo(np.float32).tiny, 1).astype(np.float32)
