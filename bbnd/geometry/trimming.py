@@ -48,9 +48,8 @@ def trim_by_sampling(diagram: Diagram, tree: Tree, domain: Domain, window: Windo
 
     shares, cut = average_over_cells(inside, diagram, tree, domain)
     first, second, _ = faces(diagram.links)
-    doubtful = cut[first] & cut[second]
-    first, second = first[doubtful], second[doubtful]
-    gap_between = inside((tree.sites[first] + tree.sites[second]) / 2) == 0
+    gap_between = cut[first] & cut[second]
+    gap_between[gap_between] = inside((tree.sites[first[gap_between]] + tree.sites[second[gap_between]]) / 2) == 0
     lost = gap_between | _in_different_parts(tree.sites, first, second, polygon)
     links = unlink(diagram.links, first[lost], second[lost])
     return Diagram(diagram.sizes * np.maximum(shares, SLIVER), links, diagram.at_edge | cut, diagram.radii)

@@ -40,7 +40,7 @@ def test_periodic_cells_are_those_of_a_tiled_copy(rng, dimension, engine, n):
     points, box, shift = rng.random((n, dimension)), [(0, 1)] * dimension, np.eye(dimension)[0]
     wrapped = bbnd.tessellate(points, window=box, periodic={0: 1}, engine=engine)
     copies = np.vstack([points, points - shift, points + shift])
-    tiled = bbnd.tessellate(copies, window=[(-1, 2), *box[1:]], engine=engine)
+    tiled = bbnd.tessellate(copies, window=[(-1, 2), *box[1:]], engine=engine, resolution=0)
     volumes = tiled.volumes[tiled.cell_of_event[:n]]
     np.testing.assert_allclose(wrapped.volumes[wrapped.cell_of_event], volumes / volumes.sum(), rtol=1e-8)
     original = np.empty(3 * n, int)
