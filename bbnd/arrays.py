@@ -69,7 +69,7 @@ def as_points(
     if masked is not None:
         notes.append(f"Left out {masked.sum():,} of {len(values):,} rows, which have masked or missing values.")
     if not np.isfinite(values).all():
-        bad = ~np.isfinite(values).all(axis=1) & (True if masked is None else ~masked)
+        bad: Any = ~np.isfinite(values).all(axis=1) & (True if masked is None else ~masked)
         if bad.any() and missing == "refuse":
             row = int(bad.argmax())
             found = "NaN" if np.isnan(values[row]).any() else "an infinite value"
@@ -127,7 +127,11 @@ def _matrix(points: Any, argument: str) -> tuple[Floats, Bools | None, tuple[Axi
             raise ValueError(f"{argument} must have shape (n,) or (n, D), got {values.shape}")
         if values.ndim == 1:
             return values[:, None], mask, (axis,)
-        return values, None if mask is None else mask.any(axis=1), (replace(axis, name=""),) * values.shape[1]
+        return (
+            values,
+            None if mask is None else np.asarray(mask.any(axis=1)),
+            (replace(axis, name=""),) * values.shape[1],
+        )
     parts = [_strip(column, f"column {name!r} of {argument}") for name, column in columns]
     if not parts:
         raise ValueError(f"{argument} is empty: it has no columns")
@@ -202,10 +206,10 @@ def _strip_time(times: Any, axis: Axis) -> _Plain:
 
 def _joined(items: list[Any] | tuple[Any, ...], argument: str) -> Any:
     """Join a list into one array. NumPy alone would drop the units and masks of its items."""
-    first = items[0] if items else None
+    first: Any = items[0] if items else None
     try:
         if hasattr(first, "jd1"):
-            return type(first)(list(items))  # type: ignore[misc]
+            return type(first)(list(items))
         if hasattr(first, "to_value"):
             return np.stack(items)
         return np.ma.stack(items) if isinstance(first, np.ma.MaskedArray) and first.ndim else np.asarray(items)

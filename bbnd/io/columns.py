@@ -3,18 +3,18 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bbnd.base.types import Bools, Ints
 from bbnd.io.dates import CLOCK, BadCell, DateOrder, is_date, to_dates
-from bbnd.io.numbers import MISSING, decimal_mark, first_bad, is_number, sexagesimal_degrees, to_numbers
+from bbnd.io.numbers import MISSING, decimal_mark, first_bad, is_number, may_be_grouped, sexagesimal_degrees, to_numbers
 
 _SAMPLE = 200
 _CLOCK = re.compile(CLOCK, re.I)
-_IDENTIFIER = re.compile(r"0\d+|\d{19,}")  # as a number it would lose its zeros, or its last digits
+_IDENTIFIER = re.compile(r"0\d+|9\d{18}|\d{20,}")  # as a number it would lose its zeros, or its last digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +40,14 @@ class Column:
         return replace(self, values=self.values[rows], text=None if self.text is None else self.text[rows])
 
 
+class Spelling(NamedTuple):
+    """How a file writes its values. What a column shows for itself comes after `decimal` and before `usual_decimal`."""
+
+    decimal: str | None  # as the user said
+    usual_decimal: str | None  # as the rest of the file shows
+    date_order: DateOrder | None
+
+
 def masked_where(missing: Bools, values: NDArray[Any]) -> NDArray[Any]:
     """Return a masked array if any value is missing, and otherwise a plain one."""
     return np.ma.array(values, mask=missing) if missing.any() else values
@@ -57,19 +65,8 @@ def with_dates(clocks: Sequence[str], dates: Sequence[str]) -> list[str] | None:
     return [f"{date} {clock}" if date and clock else "" for date, clock in zip(dates, clocks, strict=True)]
 
 
-def parse_column(
-    name: str,
-    cells: Sequence[str],
-    lines: Ints,
-    *,
-    decimal: str | None,
-    usual_decimal: str | None,
-    date_order: DateOrder | None,
-) -> Column:
-    """Convert cells to numbers or dates, whichever most of them are, or else keep them as text.
-
-    The decimal mark is `decimal` if the user gave it, else the one that the column shows, else the `usual_decimal`.
-    """
+def parse_column(name: str, cells: Sequence[str], lines: Ints, spelling: Spelling) -> Column:
+    """Convert cells to numbers or dates, whichever most of them are, or else keep them as text."""
     text = np.array(cells, object)
     missing = np.array([len(cell) < 6 and cell.lower() in MISSING for cell in cells], bool)
     present = text[~missing].tolist()
@@ -79,9 +76,9 @@ def parse_column(
     unit = ""
     try:
         if 2 * sum(map(is_number, sample)) >= len(sample):
-            values = _numbers(present, decimal or decimal_mark(present) or usual_decimal)
+            values = _numbers(present, spelling.decimal or decimal_mark(present) or spelling.usual_decimal)
         elif 2 * sum(map(is_date, sample)) >= len(sample):
-            values = to_dates(present, date_order)
+            values = to_dates(present, spelling.date_order)
         elif (degrees := sexagesimal_degrees(present, name)) is not None:
             values, unit = degrees, "deg"
         else:
@@ -98,6 +95,8 @@ def _numbers(cells: list[str], mark: str | None) -> NDArray[Any]:
     if (bad := first_bad(cells, mark or ".")) is not None:
         other_mark = is_number(cells[bad])
         raise BadCell(bad, f"is not a number with {mark!r} as its decimal mark" if other_mark else "is not a number")
-    if mark is None and (unclear := next((index for index, cell in enumerate(cells) if "," in cell), None)) is not None:
-        raise BadCell(unclear, "could have a decimal comma or a thousands comma; give --decimal , or . (decimal)")
+    if mark is None:
+        doubt = "." if may_be_grouped(cells) else ","
+        if (unclear := next((index for index, cell in enumerate(cells) if doubt in cell), None)) is not None:
+            raise BadCell(unclear, f"could have {doubt!r} as its decimal mark or between thousands; give --decimal")
     return to_numbers(cells, mark or ".")

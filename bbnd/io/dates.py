@@ -94,7 +94,7 @@ def _day(parts: dict[str, Any], order: DateOrder | None) -> np.datetime64:
         return date
     if "first" in parts:
         if order is None and int(parts["first"]) != int(parts["next"]):
-            raise ValueError("could have its day and month either way round; give --date-order dmy or mdy (date_order)")
+            raise ValueError("could have its day and month either way round; give --date-order dmy or mdy")
         day, month = (parts["first"], parts["next"]) if order == "dmy" else (parts["next"], parts["first"])
     try:
         return np.datetime64(f"{year}-{_MONTH_NUMBER.get(str(month).lower()) or int(str(month)):02}-{int(str(day)):02}")

@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from bbnd.io.dates import is_date
-from bbnd.io.numbers import MISSING, is_number
+from bbnd.io.numbers import MISSING, SEXAGESIMAL, is_number
 
 WHITESPACE = " "
 NO_DELIMITER = "\n"
@@ -15,12 +15,38 @@ DELIMITERS = (";", ",", "\t", "|", WHITESPACE, NO_DELIMITER)  # on equal evidenc
 # Between spaces, a date and the clock time after it are one cell, and so is anything in quotes.
 _TOKEN = re.compile(r""""([^"]*)"|(\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:\d\d\S*(?: [AP]M\b)?|[^ \t]+)""")
 _TRAILING_COMMENT = re.compile(r'\s#(?:\s[^"]*)?$')
+# A line that starts with a spreadsheet's error, such as #DIV/0!, is a bad row and not a comment.
+_COMMENT = re.compile(r"\s*(?:#(?!N/A\b|[A-Z/0]+[!?]|#{2,}[,;\t]\S)|%|!|//|```)")
+_RULE = re.compile(r"[\s,;|\"]*|(?=.*[-=]{3})[-=\s,;|+:]+")
+_SAMPLE = 100
 _PADDED = re.compile(r"0\d+")
+
+
+def sample_of(lines: list[str]) -> list[str]:
+    """Pick a hundred or two from all through the lines."""
+    return lines[:: max(1, len(lines) // _SAMPLE)]
+
+
+def is_comment(line: str) -> bool:
+    """Whether the line is a comment."""
+    return _COMMENT.match(line) is not None
+
+
+def is_content(line: str) -> bool:
+    """Whether the line is more than a comment, a rule or bare delimiters."""
+    return not (_COMMENT.match(line) or _RULE.fullmatch(line))
+
+
+def is_rule(line: str) -> bool:
+    """Whether the line is blank, bare delimiters, or dashes."""
+    return _RULE.fullmatch(line) is not None
 
 
 def split(line: str, delimiter: str) -> list[str]:
     """Cut one line into cells, without their quotes and padding."""
     if delimiter == WHITESPACE:
+        if line.isascii() and not ('"' in line or "#" in line or ":" in line):
+            return line.split()
         return [quoted or bare for quoted, bare in _TOKEN.findall(_TRAILING_COMMENT.sub("", line).strip())]
     if delimiter == NO_DELIMITER:
         return [line.strip().strip('"')]
@@ -31,8 +57,8 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def is_value(cell: str) -> bool:
-    """Whether the cell is a number or a date."""
-    return is_number(cell) or is_date(cell)
+    """Whether the cell is a number, a date, or an angle such as 03:47:24."""
+    return is_number(cell) or is_date(cell) or SEXAGESIMAL.fullmatch(cell.replace(" ", "_")) is not None
 
 
 def is_missing(cell: str) -> bool:
@@ -49,7 +75,12 @@ class Dialect:
     value_columns: tuple[int, ...]  # those that mostly hold numbers or dates
     only_values: bool  # every cell that is not missing is in such a column
     coverage: int  # how many of the sample's characters lie in values
-    padded: bool  # some cells are like the 05 of 3,05, or the lines differ in width
+    irregular: bool  # some cells are like the 05 of 3,05, or the lines differ in width
+
+    @property
+    def is_explicit(self) -> bool:
+        """Whether one character, such as a comma or a tab, stands between cells."""
+        return self.delimiter not in (WHITESPACE, NO_DELIMITER)
 
     def cells(self, line: str) -> list[str]:
         """Cut a line, and drop any empty cells past the table's width."""
@@ -87,6 +118,6 @@ def _describe(rows: list[list[str]], delimiter: str) -> Dialect | None:
     if not value_columns:
         return None
     only_values = all(index in value_columns for index in range(width) if columns[index])
-    coverage = sum(len(cell) for column in values for cell in column)
-    padded = len(full) < len(rows) or any(_PADDED.fullmatch(cell) for column in values[1:] for cell in column)
-    return Dialect(delimiter, width, value_columns, only_values, coverage, padded)
+    coverage = sum(len(cell) + 1 for column in values for cell in column)
+    irregular = len(full) < len(rows) or any(_PADDED.fullmatch(cell) for column in values[1:] for cell in column)
+    return Dialect(delimiter, width, value_columns, only_values, coverage, irregular)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bbnd.base.types import Floats
+from bbnd.io.headers import word
 
 if TYPE_CHECKING:
     from bbnd.io.table import Table
@@ -38,7 +39,7 @@ def kev_in(unit: str) -> float | None:
 
 def energies_in_kev(table: "Table") -> tuple[Floats, list[str]]:
     """Return each event's energy, with notes on how it was found."""
-    telescope, instrument = (str(table.header.get(key, "")).strip().upper() for key in ("TELESCOP", "INSTRUME"))
+    telescope, instrument = (word(table.header, key) for key in ("TELESCOP", "INSTRUME"))
     if name := table.find("energy", *(f"{stem}_{unit}" for stem in ("energy", "e") for unit in _KEV)):
         stated = table.column(name).unit or name.partition("_")[2]
         unit = stated or _USUAL_UNIT.get(telescope, "keV")

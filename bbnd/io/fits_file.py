@@ -11,8 +11,9 @@ from astropy.io import fits
 
 from bbnd.base.limits import MAX_EVENTS, MAX_PIXELS, MAX_UNPACKED_BYTES
 from bbnd.io.columns import masked_where
-from bbnd.io.fits_tables import is_events, is_light_curve, keywords, read_fits_table
+from bbnd.io.fits_tables import is_events, is_light_curve, read_fits_table
 from bbnd.io.good_times import is_gti
+from bbnd.io.headers import keywords
 from bbnd.io.images import Image
 from bbnd.io.source import as_corruption, check_limit
 from bbnd.io.table import Table
@@ -31,9 +32,10 @@ def read_fits(stream: IO[bytes], hdu: int | str | None) -> Table | Image:
         with as_corruption("FITS"):
             hdus = fits.open(content, memmap=False, lazy_load_hdus=False, ignore_missing_simple=True)
             headers = [keywords(each.header) for each in hdus]
-            for each in hdus:
+            for each in hdus:  # astropy parses lazily, so damage must be made to show itself here
+                _ = each.name, each.ver, each.is_image
                 if isinstance(each, _TABLES) and (is_gti(each) or each.name.upper() == "EBOUNDS"):
-                    _ = each.columns, each.data
+                    _ = [each.data[name] for name in each.columns.names]
         index, notes = _choose(hdus, headers, hdu)
         header = {key: value for key, value in headers[0].items() if _is_inherited(key)} | headers[index]
         with as_corruption("FITS"):
@@ -102,7 +104,7 @@ def _choose(hdus: fits.HDUList, headers: list[dict[str, Any]], wanted: int | str
         images,
     ):
         if found:
-            choice = f"Read HDU {found[0]}; --hdu (hdu) chooses among {_listing(hdus)}."
+            choice = f"Read HDU {found[0]}; --hdu chooses among {_listing(hdus)}."
             return found[0], [choice] if len(found) > 1 else []
     raise ValueError(f"the file is empty: it has no events, table or image, only {_listing(hdus)}")
 

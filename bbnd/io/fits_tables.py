@@ -10,35 +10,24 @@ from bbnd.base.types import Floats
 from bbnd.io.columns import Column, masked_where
 from bbnd.io.energies import kev_in
 from bbnd.io.good_times import is_gti, with_good_times
+from bbnd.io.headers import Header, keywords, number, word
 from bbnd.io.source import as_corruption
 from bbnd.io.table import Table
-from bbnd.io.timing import Header, clock_seconds, header_seconds, number, seconds_in, timing_of
+from bbnd.io.timing import clock_seconds, header_seconds, seconds_in, timing_of
 
 _EVENT_TABLES = ("EVENTS", "STDEVT", "EVENT", "EVT", "XTE_SE", "PHOTONS")
 _LIGHT_CURVE_TABLES = ("RATE", "RATES", "LIGHTCURVE", "LIGHT CURVE", "LC")
 
 
-def keywords(header: fits.Header) -> dict[str, Any]:
-    """Return the cards that hold a value which can be read."""
-    values = {}
-    for card in header.cards:
-        try:
-            if card.keyword not in ("", "COMMENT", "HISTORY") and isinstance(card.value, str | int | float):
-                values.setdefault(card.keyword, card.value)
-        except fits.VerifyError:
-            continue
-    return values
-
-
 def is_events(header: Header) -> bool:
     """Whether a table holds events, and not those that screening rejected."""
-    name, kind, status = (str(header.get(key, "")).strip().upper() for key in ("EXTNAME", "HDUCLAS1", "HDUCLAS2"))
+    name, kind, status = (word(header, key) for key in ("EXTNAME", "HDUCLAS1", "HDUCLAS2"))
     return (name in _EVENT_TABLES or kind in ("EVENTS", "EVENT")) and status != "REJECTED" and name[:3] != "REJ"
 
 
 def is_light_curve(header: Header) -> bool:
     """Whether a table holds a light curve."""
-    name, kind = (str(header.get(key, "")).strip().upper() for key in ("EXTNAME", "HDUCLAS1"))
+    name, kind = (word(header, key) for key in ("EXTNAME", "HDUCLAS1"))
     return name in _LIGHT_CURVE_TABLES or kind in _LIGHT_CURVE_TABLES
 
 
@@ -56,11 +45,12 @@ def read_fits_table(hdus: fits.HDUList, index: int, header: Header) -> Table:
     unit = table.column("TIME").unit
     if not (table.is_event_list or is_light_curve(header) or gtis) or (unit and seconds_in(unit) is None):
         return table  # not a mission's clock: a catalogue's column, or days such as "BJD - 2457000"
-    frame_time = {"FRMTIME": number(gtis[0].header, "FRMTIME")} if gtis else {}
+    frame_time = {"FRMTIME": number(keywords(gtis[0].header), "FRMTIME")} if gtis else {}
     table = replace(table, columns=tuple(_on_clock(column, header) for column in table.columns))
     table = replace(table, timing=timing_of({**frame_time, **header}))
     binned = is_light_curve(header) or (not table.is_event_list and table.find("COUNTS", "RATE", "FLUX"))
-    return table if binned else with_good_times(replace(table, is_event_list=True), gtis)
+    rejected = word(header, "HDUCLAS2") == "REJECTED" or word(header, "EXTNAME").startswith("REJ")
+    return table if binned or rejected else with_good_times(replace(table, is_event_list=True), gtis)
 
 
 def _column(data: fits.FITS_rec, position: int) -> Column:

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from bbnd.base.types import Floats
+from bbnd.io.headers import Header, keywords, number, word
+from bbnd.io.source import as_corruption
 from bbnd.io.table import Table
-from bbnd.io.timing import Header, clock_seconds, header_seconds, inside, intersection, number, stamp_position, union
+from bbnd.io.timing import clock_seconds, header_seconds, inside, intersection, stamp_position, union
 
 _CHIP_COLUMNS = ("CCD_ID", "CCDNR", "TM_NR")
 _CLOCK_KEYWORDS = ("TIMEZERO", "TIMEZERI", "TIMEZERF", "TIMEOFFS")
@@ -16,7 +18,7 @@ _CLOCK_KEYWORDS = ("TIMEZERO", "TIMEZERI", "TIMEZERF", "TIMEOFFS")
 
 def is_gti(hdu: Any) -> bool:
     """Whether an HDU is a table of good times, under any of the names in use."""
-    return "GTI" in hdu.name.upper() or str(hdu.header.get("HDUCLAS1", "")).strip().upper() == "GTI"
+    return "GTI" in hdu.name.upper() or word(keywords(hdu.header), "HDUCLAS1") == "GTI"
 
 
 def with_good_times(table: Table, gtis: list[Any]) -> Table:
@@ -61,7 +63,8 @@ def _with_times(table: Table, times: Floats) -> Table:
 
 def _applicable(table: Table, gtis: list[Any]) -> tuple[list[tuple[float | None, Floats]], list[str]]:
     """Return the good times that apply, each with the number of its chip if it is for one alone."""
-    header, notes = table.header, []
+    header = table.header
+    notes: list[str] = []
     components = _subspace(header)
     named = {name: _named(gtis, name) for names in components.values() for name in names}
     if components and all(hdu is not None for hdu in named.values()):
@@ -90,7 +93,7 @@ def _subspace(header: Header) -> dict[str, list[str]]:
     components: dict[str, list[str]] = {}
     for keyword, value in header.items():
         match = re.fullmatch(r"(\d*)DS(?:REF|RE|R)(\d+)", keyword)
-        if match and str(header.get(f"DSTYP{match[2]}", "")).strip().upper() == "TIME" and str(value).strip():
+        if match and word(header, f"DSTYP{match[2]}") == "TIME" and str(value).strip():
             components.setdefault(match[1], []).append(str(value).rpartition(":")[2].strip().upper())
     return components
 
@@ -98,7 +101,7 @@ def _subspace(header: Header) -> dict[str, list[str]]:
 def _named(gtis: list[Any], name: str) -> Any:
     """Find a table by its name. Chandra's GTI7 has that as its HDUNAME, and GTI and 7 as its name and version."""
     for hdu in gtis:
-        if name in (hdu.name.upper(), f"{hdu.name}{hdu.ver}".upper(), str(hdu.header.get("HDUNAME", "")).upper()):
+        if name in (hdu.name.upper(), f"{hdu.name}{hdu.ver}".upper(), word(keywords(hdu.header), "HDUNAME")):
             return hdu
     return None
 
@@ -113,18 +116,23 @@ def _chip_of_component(header: Header, component: str) -> float | None:
 
 def _chip_of_table(hdu: Any) -> float | None:
     numbered = re.fullmatch(r"(?:STD)?GTI(\d\d?)", hdu.name.upper())
-    return float(numbered[1]) if numbered else number(hdu.header, "CCD_ID")
+    return float(numbered[1]) if numbered else number(keywords(hdu.header), "CCD_ID")
 
 
 def _intervals(hdu: Any, events_header: Header) -> Floats:
     """Read one table in seconds. Without a TIMEZERO of its own, it shares that of the events."""
-    own = dict(hdu.header)
+    own = keywords(hdu.header)
     shared = () if any(keyword in own for keyword in _CLOCK_KEYWORDS) else _CLOCK_KEYWORDS
     header = {keyword: events_header[keyword] for keyword in ("TIMEUNIT", *shared) if keyword in events_header} | own
-    ends = [next((column for column in hdu.columns if word in column.name.upper()), None) for word in ("START", "STOP")]
-    if ends[0] is None or ends[1] is None:
+    ends: list[Any] = [
+        next((column for column in hdu.columns if part in column.name.upper()), None) for part in ("START", "STOP")
+    ]
+    if any(end is None for end in ends):
         raise ValueError(f"the table {hdu.name} must have START and STOP columns, got {', '.join(hdu.columns.names)}")
-    return union(np.column_stack([clock_seconds(np.ravel(hdu.data[end.name]), end.unit or "", header) for end in ends]))
+    with as_corruption("FITS"):
+        return union(
+            np.column_stack([clock_seconds(np.ravel(hdu.data[end.name]), end.unit or "", header) for end in ends])
+        )
 
 
 def _from_start_and_stop(header: Header, times: Floats, notes: list[str]) -> list[tuple[float | None, Floats]]:

@@ -3,15 +3,23 @@
 import re
 from dataclasses import dataclass, replace
 
-from bbnd.io.dialect import NO_DELIMITER, WHITESPACE, Dialect, is_missing, is_value, split
+from bbnd.io.dialect import (
+    NO_DELIMITER,
+    WHITESPACE,
+    Dialect,
+    is_comment,
+    is_content,
+    is_missing,
+    is_rule,
+    is_value,
+    split,
+)
 
-# A line that starts with a spreadsheet's error, such as #DIV/0!, is a bad row and not a comment.
-_COMMENT = re.compile(r"\s*(?:#(?!N/A\b|[A-Z/0]+[!?]|#{2,}[,;\t]\S)|%|!|//|```)")
-_RULE = re.compile(r"[\s,;|\"]*|[\s,;|+:]*(?:[-=]{3,}[\s,;|+:]*)+")
 _NAME_AND_UNIT = re.compile(r"(.*\S)\s*\[(.*)\]|(.*\S)\s*\(([^,()]*)\)")
 _SPACED_NAME = re.compile(r'"[^"]*"|[^\s\[(]+(?:\s*\[[^\]]*\]|\s*\([^)]*\))?\S*')
 _VECTOR = re.compile(r"\w+\((\w+),\s*(\w+)\)")  # CIAO writes the two columns x and y as sky(x,y)
 _NUMBERED = re.compile(r"#\s*(\d+)\s+(\w+)")  # SExtractor gives each column a comment of its own
+_NOT_A_NAME = re.compile(r"^[\[(]|[:=]$")  # a unit, or the key of a setting
 _METADATA_LINES = 50
 
 
@@ -26,16 +34,6 @@ class Heading:
     commented: bool = False
 
 
-def is_comment(line: str) -> bool:
-    """Whether the line is a comment."""
-    return _COMMENT.match(line) is not None
-
-
-def is_content(line: str) -> bool:
-    """Whether the line is more than a comment, a rule or bare delimiters."""
-    return not (_COMMENT.match(line) or _RULE.fullmatch(line))
-
-
 def find_heading(lines: list[str], dialect: Dialect) -> Heading:
     """Find the first row of data, and the names above it."""
     above: list[int] = []
@@ -45,16 +43,20 @@ def find_heading(lines: list[str], dialect: Dialect) -> Heading:
             if number >= metadata_end and dialect.is_row(dialect.cells(line)):
                 break
             above.append(number)
+    else:
+        number = len(lines)  # every row is faulty
     if not above and _is_numbered_header(lines, number, dialect):
         return Heading(number + 1, tuple(dialect.cells(lines[number])))
     # Faulty rows at the top are still rows, so that they are reported and not mistaken for titles.
     while above and above[-1] >= metadata_end and _is_faulty_row(lines, above, dialect):
         number = above.pop()
+    if number == len(lines):
+        raise ValueError("the table is empty: it has no row of numbers or dates under its header")
     if above and (names := _names(lines[above[-1]], dialect)):
-        if len(above) > 1 and _are_units(names) and (upper := _names(lines[above[-2]], dialect)):
-            if all(upper[1:]) and len(set(upper)) == len(upper):
-                units = tuple("" if is_missing(unit) else unit.strip("[]()") for unit in names)
-                return Heading(number, tuple(upper), units, tuple(above[:-2]))
+        upper = _names(lines[above[-2]], dialect) if len(above) > 1 else None
+        if upper and all(upper[1:]) and len(set(upper)) == len(upper) and _are_units(names):
+            units = tuple("" if is_missing(unit) else unit.strip("[]()") for unit in names)
+            return Heading(number, tuple(upper), units, tuple(above[:-2]))
         return _with_units(Heading(number, tuple(names), titles=tuple(above[:-1])))
     return _with_units(Heading(number, _commented_names(lines[:number], dialect), (), tuple(above), commented=True))
 
@@ -67,9 +69,9 @@ def _end_of_metadata(lines: list[str], dialect: Dialect) -> int:
         cells = dialect.cells(line)
         if is_value(cells[0]):
             break
-        if number and _RULE.fullmatch(lines[number - 1]) and len(cells) == dialect.width > 1:
-            if not any(map(is_value, cells)) and not any(map(is_missing, cells[1:])):
-                return number
+        are_names = not any(map(is_value, cells)) and not any(map(is_missing, cells[1:]))
+        if are_names and len(cells) == dialect.width > 1 and number and is_rule(lines[number - 1]):
+            return number
     return 0
 
 
@@ -84,21 +86,24 @@ def _is_numbered_header(lines: list[str], number: int, dialect: Dialect) -> bool
 
 
 def _is_faulty_row(lines: list[str], above: list[int], dialect: Dialect) -> bool:
+    """Whether the last of the lines `above` the first sound row is a row with a bad cell, and not a header or title."""
     cells = dialect.cells(lines[above[-1]])
     if all(map(is_missing, cells)):
         return not set(cells) <= {"", "-", "--"}
     if len(cells) != dialect.width:
         return all(is_value(cell) or is_missing(cell) for cell in cells) and (len(cells) > 1 or len(above) > 1)
-    named_above = any(
-        _names(lines[line], dialect) and not dialect.has_value(dialect.cells(lines[line])) for line in above[-4:-1]
-    )
+    wordy = [
+        lines[number] for number in above[-_METADATA_LINES:-1] if not dialect.has_value(dialect.cells(lines[number]))
+    ]
+    named_above = any(_names(line, dialect) for line in wordy)
     if not dialect.has_value(cells):
         # With one column of values there is no second one to show that this is a row.
         looks_numeric = all(re.match(r"[#<>~(]|.*\d[.,]\d|[-+.]?\d", cells[index]) for index in dialect.value_columns)
         all_missing = all(is_missing(cells[index]) for index in dialect.value_columns)
         return named_above and (looks_numeric or all_missing) and not _are_units(cells)
-    whole_names = all(cell.isdecimal() for cell in cells if is_value(cell))  # as in time,1,2 for two channels
-    return named_above or not (whole_names and cells[0][:1].isalpha())
+    # Names may be whole numbers, as in time,1,2 for two channels.
+    are_names = re.fullmatch(r"[^\W\d]\D*", cells[0]) and all(cell.isdecimal() for cell in cells if is_value(cell))
+    return named_above or not are_names
 
 
 def _names(line: str, dialect: Dialect) -> list[str] | None:
@@ -125,14 +130,12 @@ def _commented_names(lines: list[str], dialect: Dialect) -> tuple[str, ...]:
     if [int(number) for number, _ in numbered] == list(range(1, dialect.width + 1)):
         return tuple(name for _, name in numbered)
     texts = [re.sub(r"(?i)^[#%!/`\s]+((columns|fields)\s*:\s*)?", "", line) for line in comments if line[:3] != "```"]
-    texts = [text for text in texts if not _RULE.fullmatch(text)]
+    texts = [text for text in texts if not is_rule(text)]
     for text in [*reversed(texts[-3:]), *texts[:1]]:
         names = _names(text, dialect) or _names(text, replace(dialect, delimiter=WHITESPACE))
-        if names and not any(
-            is_value(name) or name[-1:] in (":", "=") or name[:1] in "[(" != "" for name in names[1:] or names
-        ):
-            if dialect.width > 1 or " " not in _NAME_AND_UNIT.sub(r"\1\3", text):
-                return tuple(names)
+        is_prose = dialect.width == 1 and " " in _NAME_AND_UNIT.sub(r"\1\3", text)
+        if names and not is_prose and not any(is_value(name) or _NOT_A_NAME.search(name) for name in names):
+            return tuple(names)
     return ()
 
 

@@ -7,22 +7,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bbnd.base.axes import Axis
-from bbnd.base.types import Bools, Floats
+from bbnd.base.types import Bools, Floats, Ints
+from bbnd.io.bins import START_NAMES, bin_ends, find_bins, live_shares, matrix
 from bbnd.io.energies import kev_in
-from bbnd.io.timing import header_seconds, number, seconds_in, stamp_position
+from bbnd.io.headers import number, word
 
 if TYPE_CHECKING:
     from bbnd.io.table import Table
 
 TIME_NAMES = ("time", "t", "times", "mjd", "jd", "bjd", "hjd", "met", "timestamp", "datetime", "date", "utc")
-_ENDS = (("start", "stop"), ("tstart", "tstop"), ("t_start", "t_stop"), ("time_min", "time_max"), ("start", "end"))
-_ENDS += (("time", "endtime"),)  # type: ignore[assignment]
-_WIDTHS = ("timedel", "time_bin", "dt", "width", "bin_width", "binsize")
 _COUNTS = ("counts", "count", "cts", "n_events", "events")
 _VALUES = ("rate", "count_rate", "net_rate", "flux", "pdcsap_flux", "sap_flux", "mag", "magnitude", "value")
 _ERRORS = ("error", "err", "sigma", "stat_err", "uncertainty")
 _ERROR_FORMS = ("{}_err", "{}_error", "{}err", "e_{}", "err_{}", "d{}", "sigma_{}", "{}_sigma", "{}_unc")
-_ROUNDING = 1.01  # FRACEXP up to this is 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,31 +76,43 @@ def light_curve_of(table: "Table", columns: Sequence[str] | None) -> LightCurve 
     if (roles := _roles(table, columns, notes)) is None:
         return None
     time, value, error = roles
-    values = _matrix(table, value)
-    errors = None if error is None else np.broadcast_to(_matrix(table, error), values.shape)
-    axis, times, widths = _bins(table, time, notes, needs_widths=errors is None)
-    exposure = np.broadcast_to(_exposure(table, widths, axis), values.shape)
-    seen = np.isfinite(times) & (exposure > 0).all(axis=1) & np.isfinite(values).all(axis=1)
-    seen &= (widths is None or widths > 0) & (errors is None or np.isfinite(errors).all(axis=1))
-    if not seen.any():
-        raise ValueError(f"the light curve is empty: none of its {len(table):,} rows has both a value and exposure")
-    if not seen.all():
-        notes.append(f"Left out {(~seen).sum():,} of {len(table):,} rows, which have no exposure or no value.")
-    if (
-        widths is not None
-        and (counts := _as_counts(table, value, values, errors, exposure * widths[:, None], seen, columns)) is not None
-    ):
-        if counts is not values:
+    values = matrix(table, value)
+    errors = None if error is None else np.broadcast_to(matrix(table, error), values.shape)
+    axis, times, widths = find_bins(table, time, notes, needs_widths=errors is None)
+    exposure = np.broadcast_to(live_shares(table, widths, axis), values.shape)
+    usable = (exposure > 0) & np.isfinite(values) & (errors is None or np.isfinite(errors))
+    rows = _observed_rows(times, np.asarray(usable.all(axis=1) & (widths is None or widths > 0)), notes)
+    values, exposure, errors = values[rows], exposure[rows], None if errors is None else errors[rows]
+
+    if widths is not None and "rate" in value.lower() and not _is_net(table) and len(columns or ()) < 3:
+        live_times = exposure * widths[rows, None]
+        if (
+            counts := _counts_behind(values, errors, (live_times, live_times / table.timing.live_fraction))
+        ) is not None:
             notes.append(f"{value} times the live time of each bin is a whole number, so it was read as counts.")
-        values, errors = counts, None
-    rows = np.flatnonzero(seen)[np.argsort(times[seen], kind="stable")]
-    starts, stops = _ends(table, times[rows], None if widths is None else widths[rows], rows, errors is None)
-    bands, band_energies = _bands(table, value, values.shape[1])
+            value, values, errors = "counts", counts, None
+    if errors is None:
+        _require_counts(table, value, values, rows)
+    starts = stops = None
+    if widths is not None:
+        try:
+            starts, stops = bin_ends(table, times, widths, rows)
+        except ValueError:
+            if errors is None:  # measurements may overlap, and then have no ends
+                raise
     unit = "" if errors is None else table.column(value).unit
-    errors = None if errors is None else errors[rows]
-    return LightCurve(
-        times[rows], starts, stops, values[rows], errors, exposure[rows], axis, unit, bands, band_energies, tuple(notes)
-    )
+    bands = _bands(table, value, values.shape[1])
+    return LightCurve(times[rows], starts, stops, values, errors, exposure, axis, unit, *bands, tuple(notes))
+
+
+def _observed_rows(times: Floats, usable: Bools, notes: list[str]) -> Ints:
+    """Return the rows that are not gaps, in order of time."""
+    rows = np.flatnonzero(usable & np.isfinite(times))
+    if len(rows) == 0:
+        raise ValueError(f"the light curve is empty: none of its {len(times):,} rows has both a value and exposure")
+    if len(rows) < len(times):
+        notes.append(f"Left out {len(times) - len(rows):,} of {len(times):,} rows, which have no exposure or no value.")
+    return rows[np.argsort(times[rows], kind="stable")]
 
 
 def _roles(table: "Table", columns: Sequence[str] | None, notes: list[str]) -> tuple[str, str, str | None] | None:
@@ -115,7 +124,7 @@ def _roles(table: "Table", columns: Sequence[str] | None, notes: list[str]) -> t
         if time is None or value is None:
             return None
         return time, value, error or (None if value.lower() in _COUNTS else _error_name(table, value))
-    time = table.find(*TIME_NAMES, *(start for start, _ in _ENDS)) or table.time_name
+    time = table.find(*TIME_NAMES, *START_NAMES) or table.time_name
     if time is None or (value := value_name(table)) is None:
         return None
     error = None if value.lower() in _COUNTS and not _is_net(table) else _error_name(table, value)
@@ -139,112 +148,30 @@ def _error_name(table: "Table", value: str, general: tuple[str, ...] = _ERRORS) 
 
 def _is_net(table: "Table") -> bool:
     """Whether the header says that a background has been subtracted."""
-    return table.header.get("BACKAPP") in (True, "T") or str(table.header.get("HDUCLAS2", "")).strip().upper() == "NET"
+    return table.header.get("BACKAPP") in (True, "T") or word(table.header, "HDUCLAS2") == "NET"
 
 
-def _matrix(table: "Table", name: str) -> Floats:
-    """Return a column as floats with a column a band, and NaN where a value is missing."""
-    values = table[name]
-    if values.dtype.kind not in "iuf":
-        raise ValueError(f"column {name!r} must hold numbers, got {str(values.flat[0])[:60]!r} at {table.place(0)}")
-    return np.ma.filled(values.astype(float), np.nan).reshape(len(table), -1)
-
-
-def _bins(table: "Table", name: str, notes: list[str], needs_widths: bool) -> tuple[Axis, Floats, Floats | None]:
-    """Return the axis, the middles of the bins and, if they are known, the widths."""
-    points = table.points([name], missing="skip")
-    axis, stamps = points.axes[0], points.spread(points.values[:, 0], np.nan)
-    for start, stop in _ENDS:
-        if table.find(start) == name and stop in table:
-            given = table[stop]
-            stops = np.where(np.ma.getmaskarray(given), np.nan, axis.plain(np.ma.getdata(given), stop))
-            return axis, (stamps + stops) / 2, stops - stamps
-    position = 0.0 if name.lower() in (start for start, _ in _ENDS if start != "time") else stamp_position(table.header)
-    if width_name := table.find(*_WIDTHS):
-        own, wanted = seconds_in(table.column(width_name).unit), seconds_in(axis.unit)
-        widths = _matrix(table, width_name)[:, 0] * (own / wanted if own and wanted else 1)
-    elif (width := header_seconds(table.header, "TIMEDEL")) and axis.unit == "s":
-        widths = np.full(len(table), width)
-    elif needs_widths:
-        steps = np.diff(np.unique(points.values))
-        if len(steps) == 0:
-            raise ValueError("the width of the bins is unknown, as there is one time and no column of widths")
-        widths = np.full(len(table), usual := np.median(steps[steps < 1.5 * steps.min()]))
-        notes.append(f"Took each bin to be {usual:.6g} wide, the spacing of the closest times; longer steps are gaps.")
-    else:
-        return axis, stamps, None
-    return axis, stamps + (0.5 - position) * widths, widths
-
-
-def _exposure(table: "Table", widths: Floats | None, axis: Axis) -> Floats:
-    """Return the live share of each bin. Dead time counts unless the file says that it has been corrected."""
-    if name := table.find("fracexp"):
-        shares = _matrix(table, name)
-        if (too_large := (shares > _ROUNDING).any(axis=1)).any():
-            row = int(too_large.argmax())
-            raise ValueError(f"{table.place(row)}, column {name!r}: a fraction cannot be {shares[row].max():g}")
-        shares = np.minimum(shares, 1.0)
-    elif (name := table.find("exposure", "livetime")) and widths is not None:
-        own, wanted = seconds_in(table.column(name).unit), seconds_in(axis.unit)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return _matrix(table, name) * (own / wanted if own and wanted else 1) / widths[:, None]
-    else:
-        shares = np.ones((len(table), 1))
-    if table.header.get("DEADAPP") in (True, "T"):
-        return shares
-    return shares * (_matrix(table, "deadc") if "deadc" in table else table.timing.live_fraction)
-
-
-def _as_counts(
-    table: "Table",
-    name: str,
-    values: Floats,
-    errors: Floats | None,
-    live: Floats,
-    seen: Bools,
-    columns: Sequence[str] | None,
-) -> Floats | None:
-    """Return the values as Poisson counts, if they are counts or uncorrected rates. With no errors they must be."""
-    if (
-        errors is None
-        and (whole := (values >= 0) & (values == np.rint(values)))[seen].all()
-        and name.lower() not in _VALUES
-    ):
-        return values
-    if "rate" in name.lower() and not _is_net(table) and len(columns or ()) < 3:
-        for time in (live, live / table.timing.live_fraction):
-            counts = values * time
-            if ((counts >= 0) & (np.abs(counts - np.rint(counts)) < 1e-3 + 1e-6 * counts))[seen].all():
-                scatter = np.sqrt(counts[seen]) if errors is None else (errors * time)[seen]
-                if np.all(np.abs(scatter - np.sqrt(counts[seen])) < 2):  # allows Gehrels's errors for few counts
-                    return np.rint(counts)
-    if errors is None:
-        row = int((seen & ~whole.all(axis=1)).argmax()) if not whole[seen].all() else int(seen.argmax())
-        raise ValueError(
-            f"{table.place(row)}, column {name!r}: {values[row, 0]:g} is not a count of events, and there is no column "
-            f"of errors; give the columns as time, value and error, from {', '.join(table.names)}"
-        )
+def _counts_behind(rates: Floats, errors: Floats | None, live_times: tuple[Floats, ...]) -> Floats | None:
+    """Return the counts from which rates were made, if for one of these live times they are whole and Poisson."""
+    for live_time in live_times:
+        counts = np.rint(rates * live_time)
+        if (counts < 0).any() or not np.allclose(rates * live_time, counts, rtol=1e-6, atol=1e-3):
+            continue
+        scatter = np.sqrt(counts) if errors is None else errors * live_time
+        if ((scatter >= 0.95 * np.sqrt(counts)) & (scatter <= 1.05 + np.sqrt(counts + 0.75))).all():  # up to Gehrels's
+            return counts
     return None
 
 
-def _ends(
-    table: "Table", times: Floats, widths: Floats | None, rows: Floats, strict: bool
-) -> tuple[Floats | None, Floats | None]:
-    """Return the ends of the bins, with neighbours that touch but for rounding made to touch exactly."""
-    if widths is None:
-        return None, None
-    starts, stops = times - widths / 2, times + widths / 2
-    gaps = starts[1:] - stops[:-1]
-    slack = 0.02 * np.minimum(widths[1:], widths[:-1])
-    if (gaps < -slack).any():
-        if not strict:
-            return None, None
-        row = int((gaps < -slack).argmax())
+def _require_counts(table: "Table", name: str, values: Floats, rows: Ints) -> None:
+    """Refuse values that have no errors, unless they are Poisson counts."""
+    bad = (values < 0) | (values != np.rint(values)) | (name.lower() in _VALUES)
+    if bad.any():
+        row, band = np.argwhere(bad)[0]
         raise ValueError(
-            f"bins of counts must not overlap, but {table.place(rows[row])} and {table.place(rows[row + 1])} do"
+            f"{table.place(rows[row])}, column {name!r}: {values[row, band]:g} is not a count of events, and there is "
+            f"no column of errors; give the columns as time, value and error, from {', '.join(table.names)}"
         )
-    starts[1:] = np.where(gaps <= slack, stops[:-1], starts[1:])
-    return starts, stops
 
 
 def _bands(table: "Table", name: str, count: int) -> tuple[tuple[str, ...], Floats | None]:

@@ -16,7 +16,7 @@ _GAP = r"[ '’\u00a0\u2009\u202f]"  # noqa: RUF001
 
 def _number(mark: str, thousands: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?:(?:{thousands}\d{{3}})+|(?:{_GAP}\d{{3}})+)"
-    return re.compile(rf"[+-]?(?:(?:(?:\d+|{grouped})(?:{mark}\d*)?|{mark}\d+){_EXPONENT}|{_SPECIAL})")
+    return re.compile(rf"[+-]?(?:(?:(?:\d+|{grouped})(?:{mark}\d*)?|{mark}\d+){_EXPONENT}|{_SPECIAL})", re.ASCII)
 
 
 # A number, for each of the two decimal marks.
@@ -25,7 +25,8 @@ _PLAIN = {
     ".": str.maketrans("dD", "ee", ", '’\u00a0\u2009\u202f"),  # noqa: RUF001
     ",": str.maketrans("dD,", "ee.", ". '’\u00a0\u2009\u202f"),  # noqa: RUF001
 }
-_SEXAGESIMAL = re.compile(r"([+-]?)(\d{1,3})[:hd ](\d\d?)[:m ](\d\d?(?:\.\d*)?)s?")
+_GROUPED_BY_POINTS = re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+")
+SEXAGESIMAL = re.compile(r"([+-]?)(\d{1,3})[:hd ](\d\d?)[:m ](\d\d?(?:\.\d*)?)s?")
 
 
 def is_number(cell: str) -> bool:
@@ -41,6 +42,14 @@ def decimal_mark(cells: Sequence[str]) -> str | None:
             if len(marks) == 1:
                 return marks[0]
     return None
+
+
+def may_be_grouped(cells: Sequence[str]) -> bool:
+    """Whether these read as well as whole numbers with points between thousands, as 872, 1.128 and 1.500 do."""
+    pointed = [cell for cell in cells if "." in cell]
+    if not pointed or not all(map(_GROUPED_BY_POINTS.fullmatch, pointed)):
+        return False
+    return max((len(cell.lstrip("+-")) for cell in cells if "." not in cell), default=0) in (2, 3)
 
 
 def first_bad(cells: Sequence[str], mark: str) -> int | None:
@@ -61,7 +70,7 @@ def to_numbers(cells: Sequence[str], mark: str) -> NDArray[Any]:
 def sexagesimal_degrees(cells: Sequence[str], name: str) -> NDArray[Any] | None:
     """Convert a column of right ascensions in hours or of declinations, or return None if it is neither."""
     kind = re.fullmatch(r"(ra|dec?)_?(j?2000|icrs)?", name.lower())
-    if kind is None or not all(matches := [_SEXAGESIMAL.fullmatch(cell) for cell in cells]):
+    if kind is None or not all(matches := [SEXAGESIMAL.fullmatch(cell) for cell in cells]):
         return None
     parts = np.array([(match[1] + "1", *match.groups()[1:]) for match in matches if match], float)
     return parts[:, 0] * (parts[:, 1:] @ [1, 1 / 60, 1 / 3600]) * (15 if kind[1] == "ra" else 1)

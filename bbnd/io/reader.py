@@ -1,5 +1,6 @@
 """The one reader, which tells a file's format from its content."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
@@ -11,9 +12,11 @@ from bbnd.io.delimited import read_delimited
 from bbnd.io.fasta import Sequences, is_fasta, read_fasta
 from bbnd.io.images import Image
 from bbnd.io.other_formats import astropy_format, read_npy, read_parquet, read_with_astropy, read_zip
+from bbnd.io.selection import Range
 from bbnd.io.source import open_source, peek
-from bbnd.io.table import Range, Table
+from bbnd.io.table import Table
 
+_MARKUP = re.compile(r'\s*(?:[\[{]\s*(?:$|[\[{"\d-])|<!doctype html|<html)', re.I)
 _FOREIGN = {
     b"\x89HDF": "HDF5",
     b"\xd0\xcf\x11\xe0": "an old Excel workbook",
@@ -104,9 +107,7 @@ def _parse(
         if head.startswith(magic):
             raise ValueError(f"the file is {kind}, which bbnd does not read; convert it to CSV, FITS or Parquet")
     lines, notes = read_lines(stream)
-    if lines[0].lstrip()[:2] in ("{", "[", '{"', "[{", "[[") or lines[0].lstrip().lower().startswith(
-        ("<!doctype html", "<html")
-    ):
+    if _MARKUP.match(lines[0]):
         raise ValueError("the file is JSON or a web page, which bbnd does not read; convert it to CSV, FITS or Parquet")
     data: Table | Sequences
     if is_fasta(lines):

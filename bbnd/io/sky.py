@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bbnd.base.types import Floats
+from bbnd.io.headers import Header, number, word
 from bbnd.io.source import as_corruption
-from bbnd.io.timing import Header, number
 
 if TYPE_CHECKING:
     from astropy.wcs import WCS
@@ -81,7 +81,7 @@ def sky_of_table(table: "Table", columns: Sequence[str] | None) -> Sky | None:
 
 def sky_of_image(header: Header, names: tuple[str, str] = ("x", "y")) -> Sky | None:
     """Return the projection of the first two axes, if they are celestial."""
-    kinds = [str(header.get(f"CTYPE{axis}", "")).upper()[:4] for axis in (1, 2)]
+    kinds = [word(header, f"CTYPE{axis}")[:4] for axis in (1, 2)]
     if not (set(kinds) & set(_LONGITUDES) and set(kinds) & set(_LATITUDES)):
         return None
     from astropy.io import fits

@@ -11,17 +11,17 @@ from numpy.typing import NDArray
 from bbnd.arrays import Points, as_points
 from bbnd.base.types import Bools, Floats, Ints
 from bbnd.io.columns import Column
+from bbnd.io.dialect import is_missing, is_value
 from bbnd.io.energies import energies_in_kev
 from bbnd.io.lightcurves import TIME_NAMES, LightCurve, light_curve_of
+from bbnd.io.selection import Range, select
 from bbnd.io.sky import Sky, sky_of_table
 from bbnd.io.timing import Timing
 
 if TYPE_CHECKING:
     import astropy.table
 
-Range = tuple[Any, Any]
-
-_INDEX_NAME = re.compile(r"col1|unnamed: ?\d+|(row_?)?(names?|index|id|no|num|number)|rows?|idx|recno|[#in_]|__index.*")
+_INDEX_NAME = re.compile(r"unnamed: ?\d+|(row_?)?(names?|index|id|no|num|number)|rows?|idx|recno|[#in]|__index.*|.*_id")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,19 +115,7 @@ class Table:
 
         The good time intervals are cut to the range of time too.
         """
-        table = self
-        if energy is not None:
-            energies, notes = energies_in_kev(table)
-            table = replace(table, notes=(*table.notes, *notes))._within(
-                energies, _ends(energy, "energy"), "energy", " keV"
-            )
-        if time is not None:
-            if (name := table.time_name) is None:
-                raise ValueError(f"time needs a column of times; the columns are {', '.join(self.names)}")
-            low, high = _ends(time, "time", dates=table[name].dtype.kind == "M")
-            table = table._within(table[name], (low, high), "time")
-            table = replace(table, timing=table.timing.between(low, high))
-        return table
+        return select(self, energy, time)
 
     @property
     def time_name(self) -> str | None:
@@ -185,29 +173,19 @@ class Table:
         values = self[column.name]
         if values.ndim > 1:
             raise ValueError(f"column {column.name!r} has {values[0].size} values a row, and a coordinate has one")
+        if not np.ma.count(values):
+            raise ValueError(f"column {column.name!r} is empty")
         if values.dtype.kind in "OSU":
-            raise ValueError(
-                f"{self.place(0)}, column {column.name!r}: {str(values[0])[:60]!r} is not a number or a date"
+            row = next(
+                (row for row, cell in enumerate(values) if not (is_value(str(cell)) or is_missing(str(cell)))), 0
             )
-        if (
-            missing == "refuse"
-            and values.dtype.kind == "f"
-            and not (finite := np.isfinite(np.ma.filled(values, 0))).all()
-        ):
+            cell = str(values[row])[:60]
+            raise ValueError(f"{self.place(row)}, column {column.name!r}: {cell!r} is text, not a number or a date")
+        finite = np.isfinite(np.ma.filled(values, 0)) if values.dtype.kind == "f" else np.True_
+        if missing == "refuse" and not finite.all():
             row = int(finite.argmin())
             found = "NaN" if np.isnan(values[row]) else "infinite"
             raise ValueError(f"{self.place(row)}, column {column.name!r} is {found}; remove the row or empty the cell")
-
-    def _within(self, values: NDArray[Any], ends: Range, quantity: str, unit: str = "") -> "Table":
-        inside = ~np.ma.getmaskarray(values)
-        values = np.ma.getdata(values)
-        inside &= (values == values if ends[0] is None else values >= ends[0]) & (ends[1] is None or values <= ends[1])
-        span = ":".join("" if end is None else f"{end:.15g}" if isinstance(end, float) else str(end) for end in ends)
-        if not inside.any():
-            seen = np.sort(values[values == values])
-            extent = f"; the file runs from {seen[0]} to {seen[-1]}{unit}" if len(seen) else ""
-            raise ValueError(f"the selection is empty: no row has its {quantity} in {span}{unit}{extent}")
-        return self.take(inside, f"Kept {inside.sum():,} of {len(self):,} rows, with {quantity} in {span}{unit}.")
 
 
 def _folded(name: str) -> str:
@@ -228,23 +206,4 @@ def _is_index(column: Column) -> bool:
         return False
     if len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all():
         return True
-    named = _INDEX_NAME.fullmatch(column.name.casefold()) or column.name.casefold().endswith("_id")
-    return bool(named) and column.name != "col1" and len(np.unique(values)) == len(values)
-
-
-def _ends(ends: Range, argument: str, dates: bool = False) -> Range:
-    """Convert the two ends of a range to floats (keV, for energies with a unit), or to dates."""
-    try:
-        low, high = (
-            None
-            if end is None
-            else np.datetime64(end)
-            if dates
-            else float(end.to_value("keV" if argument == "energy" else "s") if hasattr(end, "to_value") else end)
-            for end in ends
-        )
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{argument} must be a pair of {'dates' if dates else 'numbers'}, got {ends!r}") from error
-    if low is not None and high is not None and not low < high:  # type: ignore[operator]
-        raise ValueError(f"{argument} must run from low to high, got {low} to {high}")
-    return low, high
+    return bool(_INDEX_NAME.fullmatch(column.name.casefold())) and len(np.unique(values)) == len(values)

@@ -1,15 +1,12 @@
 """What a mission's file says about time, by the OGIP conventions (OGIP/93-003) and the FITS standard."""
 
-import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bbnd.base.types import Bools, Floats
-
-Header = Mapping[str, Any]
+from bbnd.io.headers import Header, number, split_number
 
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "sec": 1.0, "second": 1.0, "ks": 1e3, "min": 60.0}
 _SECONDS |= {"h": 3600.0, "hour": 3600.0, "d": 86_400.0, "day": 86_400.0, "mjd": 86_400.0, "jd": 86_400.0}
@@ -86,26 +83,6 @@ def inside(times: Floats, intervals: Floats) -> Bools:
     """Mark the times that lie in sorted, disjoint intervals, ends included."""
     last_begun = np.searchsorted(intervals[:, 0], times, side="right")
     return times <= np.r_[-np.inf, intervals[:, 1]][last_begun]
-
-
-def number(header: Header, *keywords: str) -> float | None:
-    """Return the first of these keywords that holds a number. Some files write numbers as strings, such as 7.4D-4."""
-    for keyword in keywords:
-        try:
-            value = float(str(header[keyword]).upper().replace("D", "E"))
-        except (KeyError, ValueError):
-            continue
-        if math.isfinite(value):
-            return value
-    return None
-
-
-def split_number(header: Header, keyword: str) -> float | None:
-    """Return a keyword that may be given as an integer and a fraction, like MJDREFI and MJDREFF, which prevail."""
-    whole, fraction = (number(header, keyword[:7] + part) for part in "IF")
-    if whole is not None and fraction is not None:
-        return whole + fraction
-    return number(header, keyword, keyword[:7] + "I")
 
 
 def seconds_in(unit: str) -> float | None:

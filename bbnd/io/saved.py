@@ -1,0 +1,179 @@
+"""Saved results: a zip archive of one JSON document and NumPy arrays, with no pickle.
+
+The names in `_CLASSES`, and the fields of those classes, are the format. To rename or remove a field, raise
+`FORMAT_VERSION` and convert older documents in `load`. A new field with a default needs neither.
+"""
+
+import dataclasses
+import json
+import math
+import zipfile
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.lib import format as npy
+
+from bbnd.base.adjacency import Adjacency
+from bbnd.base.axes import Axis
+from bbnd.base.limits import MAX_UNPACKED_BYTES
+from bbnd.blocks import Blocks
+from bbnd.geometry.cells import Cells, Channels
+from bbnd.geometry.frame import Frame
+from bbnd.geometry.lattice import Lattice
+from bbnd.geometry.layout import VoronoiLayout
+from bbnd.geometry.line import Line, Timeline
+from bbnd.geometry.pixels import PixelFrame, PixelLayout
+from bbnd.geometry.sky import Projection
+from bbnd.geometry.window import Window
+from bbnd.io.atomic import atomic_file
+from bbnd.io.other_formats import load_array
+from bbnd.io.source import as_corruption, check_limit
+from bbnd.search.history import History
+from bbnd.version import __version__
+
+FORMAT = "bbnd-blocks"
+FORMAT_VERSION = 1
+DOCUMENT = "bbnd.json"
+
+# The only classes that loading will ever build.
+_CLASSES: dict[str, type] = {
+    "blocks": Blocks,
+    "cells": Cells,
+    "channels": Channels,
+    "adjacency": Adjacency,
+    "axis": Axis,
+    "history": History,
+    "line": Line,
+    "timeline": Timeline,
+    "voronoi": VoronoiLayout,
+    "frame": Frame,
+    "projection": Projection,
+    "lattice": Lattice,
+    "window": Window,
+    "pixels": PixelLayout,
+    "pixel_frame": PixelFrame,
+}
+_NAMES = {kind: name for name, kind in _CLASSES.items()}
+
+
+def save(blocks: Blocks, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+    """Write a result atomically. An existing file raises FileExistsError, unless `overwrite` is given."""
+    arrays: dict[int, tuple[str, np.ndarray]] = {}
+    document = {"format": FORMAT, "format_version": FORMAT_VERSION, "bbnd_version": __version__}
+    document["result"] = _encode(blocks, arrays)
+    # ZipInfo has a fixed date, so that equal results make equal files.
+    with atomic_file(path, overwrite=overwrite) as partial, zipfile.ZipFile(partial, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(DOCUMENT), json.dumps(document, indent=1, allow_nan=False))
+        for name, array in arrays.values():
+            with archive.open(zipfile.ZipInfo(name), "w", force_zip64=True) as member:
+                npy.write_array(member, array, allow_pickle=False)
+
+
+def load(path: str | PathLike[str]) -> Blocks:
+    """Read a result that `Blocks.save` wrote. No code in the file is ever run.
+
+    Parameters
+    ----------
+    path : str or path
+        The saved file, such as the ``blocks.bbnd`` that the commands write.
+
+    Returns
+    -------
+    Blocks
+        With its cells, options, notes and history, so that it locates, draws and finds sources as before.
+
+    Raises
+    ------
+    ValueError
+        If the file is not a saved result, is damaged, or is in a later version of the format.
+    """
+    with Path(path).open("rb") as file:
+        if file.read(2) != b"PK":
+            raise ValueError(f"{path} is not a result that Blocks.save wrote; bbnd.read opens data files")
+        with as_corruption("saved"):
+            archive = zipfile.ZipFile(file)
+        check_limit(sum(member.file_size for member in archive.infolist()), MAX_UNPACKED_BYTES, "bytes when unpacked")
+        with as_corruption("saved"):
+            document = json.loads(archive.read(DOCUMENT)) if DOCUMENT in archive.namelist() else {}
+            is_ours, version = document.get("format") == FORMAT, int(document.get("format_version", 0))
+        if not is_ours:
+            raise ValueError(f"{path} is not a result that Blocks.save wrote; bbnd.read opens data files")
+        if version > FORMAT_VERSION:
+            raise ValueError(
+                f"{path} is in version {version} of the format, and this bbnd reads {FORMAT_VERSION}; upgrade it"
+            )
+        with as_corruption("saved"):
+            return _checked(_decode(document["result"], archive, {}))
+
+
+def _encode(value: Any, arrays: dict[int, tuple[str, np.ndarray]]) -> Any:
+    """Convert to JSON. What JSON lacks becomes an object whose key says what it is. A shared array is stored once."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"float": str(value)}
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, np.ndarray):
+        return {"array": arrays.setdefault(id(value), (f"arrays/{len(arrays)}.npy", value))[0]}
+    if isinstance(value, shapely.Geometry):
+        return {"geometry": shapely.to_wkb(value, hex=True, byte_order=1)}
+    if type(value) in _NAMES:
+        names = getattr(value, "_fields", None) or [field.name for field in dataclasses.fields(value) if field.init]
+        return {"class": _NAMES[type(value)], "fields": {name: _encode(getattr(value, name), arrays) for name in names}}
+    if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
+        return {"mapping": {key: _encode(item, arrays) for key, item in value.items()}}
+    if type(value) in (list, tuple):
+        items = [_encode(item, arrays) for item in value]
+        return items if isinstance(value, list) else {"tuple": items}
+    raise TypeError(f"a {type(value).__name__} cannot be saved, as it is not part of the format")
+
+
+def _decode(value: Any, archive: zipfile.ZipFile, arrays: dict[str, np.ndarray]) -> Any:
+    match value:
+        case {"float": str(text)}:
+            return float(text)
+        case {"array": str(name)}:
+            if name not in arrays:
+                array = load_array(archive.open(name))
+                arrays[name] = array.astype(array.dtype.newbyteorder("="), copy=False)
+            return arrays[name]
+        case {"geometry": str(text)}:
+            return shapely.from_wkb(text)
+        case {"class": str(name), "fields": dict(fields)} if name in _CLASSES:
+            return _CLASSES[name](**{key: _decode(item, archive, arrays) for key, item in fields.items()})
+        case {"mapping": dict(items)}:
+            return {key: _decode(item, archive, arrays) for key, item in items.items()}
+        case {"tuple": list(items)}:
+            return tuple(_decode(item, archive, arrays) for item in items)
+        case dict():
+            raise ValueError(f"it holds an unknown kind of object, {value.get('class', list(value))}")
+        case list():
+            return [_decode(item, archive, arrays) for item in value]
+    return value
+
+
+def _checked(blocks: Any) -> Blocks:
+    """Check the indices that compiled code will follow without checking them."""
+    if not isinstance(blocks, Blocks):
+        raise ValueError("it holds no blocks")
+    cells, links = blocks.cells, blocks.cells.adjacency
+    sound = [
+        cells.counts.shape == cells.volumes.shape == blocks.block_of_cell.shape == (len(links.start) - 1,),
+        _all_within(blocks.block_of_cell, 0, len(cells)),
+        _all_within(cells.cell_of_event, -1, len(cells)),
+        _all_within(links.neighbour, 0, len(cells)),
+        links.start[0] == 0 and (np.diff(links.start) >= 0).all(),
+        links.start[-1] == len(links.neighbour) == len(links.boundary),
+    ]
+    if not all(sound):
+        raise ValueError("its arrays do not fit one another")
+    return blocks
+
+
+def _all_within(indices: np.ndarray, low: int, high: int) -> bool:
+    return indices.dtype.kind == "i" and low <= indices.min(initial=low) and indices.max(initial=low) < high
