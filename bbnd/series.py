@@ -10,7 +10,7 @@ from bbnd.base.axes import Axis
 from bbnd.base.types import Bools, Floats, Ints
 from bbnd.blocks import Blocks
 from bbnd.geometry.cells import Cells, Channels
-from bbnd.geometry.line import Line, Timeline, fold, voronoi_spans
+from bbnd.geometry.line import Line, Timeline, fold, line_of, voronoi_spans
 from bbnd.series_cells import MOST_CHANNELS, bin_cells, event_cells
 from bbnd.series_search import calibrate_series, search_series
 from bbnd.series_window import as_period, as_window
@@ -195,7 +195,7 @@ def letter_cells(symbols: Any, *, ignore: Any = (), periodic: bool = False) -> C
     if len(present) > MOST_CHANNELS:
         raise ValueError(f"symbols must take at most {MOST_CHANNELS} distinct values, got {len(present):,}")
     cells = bin_cells(np.ones(len(letter), np.int64), mask=~known, periodic=bool(periodic))
-    layout: Any = cells.layout
+    layout = line_of(cells)
     sums = (letter[known, None] == present).astype(float)
     return replace(
         cells,

@@ -10,6 +10,7 @@ from numpy.random import Generator
 from bbnd.base.progress import track
 from bbnd.base.types import Floats
 from bbnd.geometry.cells import Cells
+from bbnd.geometry.line import line_of
 from bbnd.models.counting import Bernoulli
 from bbnd.models.likelihood import GaussianLikelihood, PoissonLikelihood
 from bbnd.models.model import Model, prepare
@@ -31,13 +32,13 @@ _simulated: dict[tuple[object, ...], Floats] = {}
 
 def noise_like(cells: Cells, model: Model) -> Noise:
     """Describe a structureless series like this one."""
-    channels, layout = cells.channels, cells.layout
+    channels, layout = cells.channels, line_of(cells)
     weights = cells.volumes if channels is None else channels.weights
     noise = Noise(
-        "bins" if getattr(layout, "binned", False) else "events",
+        "bins" if layout.binned else "events",
         len(cells),
         max(int(cells.counts.sum()), 1) / len(cells),
-        ring=getattr(layout, "periodic", False),
+        ring=layout.periodic,
         volume=float(weights.mean()),
         tick=model.tick if isinstance(model, Bernoulli) else None,
     )

@@ -46,7 +46,7 @@ def event_cells(
         times, rows = _sorted(fold(points.values[:, 0], *period))
         timeline = as_window(period, Axis())
     else:
-        timeline = estimated_window(*distinct(frame_times(times, tick, None) if tick else times), tick or 1.0)
+        timeline = estimated_window(*distinct(times), tick or 1.0)
         notes.append("No window was given, so the events were taken to fill one unbroken interval.")
     if exposure is not None:
         timeline = weigh(timeline, exposure, "exposure", axis)

@@ -11,6 +11,7 @@ from bbnd.base.axes import Axis
 from bbnd.base.types import Floats, Ints
 from bbnd.blocks import Blocks, make_blocks
 from bbnd.geometry.cells import Cells
+from bbnd.geometry.line import Line, line_of
 from bbnd.models.counting import PoissonGamma
 from bbnd.models.likelihood import GaussianLikelihood, PoissonLikelihood
 from bbnd.models.marginals import Dirichlet, GaussianNormal
@@ -111,7 +112,7 @@ def check_whole(argument: str, value: int, lowest: int) -> int:
 def _search(cells: Cells, method: str, refine: bool, seed: int) -> SeriesSearch:
     if method not in ("auto", *METHODS):
         raise ValueError(f"method must be one of auto, {', '.join(METHODS)}, got {method!r}")
-    ring = getattr(cells.layout, "periodic", False)
+    ring = line_of(cells).periodic
     return SeriesSearch("optimal" if method == "auto" else method, bool(refine), ring, check_whole("seed", seed, 0))
 
 
@@ -138,7 +139,7 @@ def _statistics(cells: Cells) -> Floats:
 
 
 def _check_width(cells: Cells, min_width: Any) -> float:
-    layout: Any = cells.layout
+    layout = line_of(cells)
     width = as_length(min_width, "min_width", cells.axes[0] if cells.axes else Axis(), zero=True)
     if width > (span := layout.stops[-1] - layout.starts[0]):
         raise ValueError(f"min_width must not exceed the span of the window, {span:g}, got {width:g}")
@@ -150,10 +151,10 @@ def _limited(search: SeriesSearch, cells: Cells, min_width: float, max_blocks: i
         raise ValueError(f"min_width and max_blocks need method 'optimal', got method {search.method!r}")
     if max_blocks is not None:
         search = replace(search, max_blocks=check_whole("max_blocks", max_blocks, 1))
-    return replace(search, latest=partial(_latest_starts, cells.layout, min_width)) if min_width else search
+    return replace(search, latest=partial(_latest_starts, line_of(cells), min_width)) if min_width else search
 
 
-def _latest_starts(layout: Any, min_width: float, cut: int) -> Ints:
+def _latest_starts(layout: Line, min_width: float, cut: int) -> Ints:
     """For each boundary of the path that begins at cell `cut`, return the last start of a wide enough block, or -1."""
     span = layout.stops[-1] - layout.starts[0]
     starts, stops = (np.r_[ends[cut:], ends[:cut] + span] for ends in (layout.starts, layout.stops))

@@ -5,8 +5,8 @@ straight from their quantiles. For long ones, alarms come from one changepoint o
 
     exp(a + b ln(ln(size)) - c penalty) + exp(d + e ln(size) - f penalty),
 
-which is fitted to all of a family's trials at once. Run ``python scripts/calibrate_series.py``; it takes about a quarter
-of an hour.
+which is fitted to all of a family's trials at once. Run ``python scripts/calibrate_series.py``; it takes about half
+an hour.
 """
 
 import argparse

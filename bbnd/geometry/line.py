@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from bbnd.base.types import Floats, Ints
+from bbnd.geometry.cells import Cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +94,13 @@ class Line:
             times = fold(times, self.starts[0], self.stops[-1])
         cell = np.searchsorted(self.starts, times, side="right") - 1
         return np.where(self.timeline.holding(times) < 0, -1, cell)
+
+
+def line_of(cells: Cells) -> Line:
+    """Return the layout of the cells of a series."""
+    if not isinstance(cells.layout, Line):
+        raise ValueError(f"the data must be a series, in one dimension, got {cells!r}")
+    return cells.layout
 
 
 def fold(times: Floats, low: float, high: float) -> Floats:

@@ -18,20 +18,24 @@ def distinct(ordered: Floats) -> tuple[Floats, Ints]:
     return ordered[first], np.diff(first, append=len(ordered))
 
 
-def frame_times(ordered: Floats, resolution: float, good: Timeline | None) -> Floats:
+def frame_times(ordered: Floats, resolution: float, good: Timeline) -> Floats:
     """Move each of the sorted times to the middle of its frame, so that jitter within a frame is lost."""
     ticks = (ordered - ordered[0]) / resolution
-    fresh = np.diff(ticks // _FRAMES_IN_STEP, prepend=-1) > 0
-    interval = None if good is None else good.holding(ordered)
-    if interval is not None:
-        fresh[1:] |= np.diff(interval) > 0
-    first = np.flatnonzero(fresh)
+    interval = good.holding(ordered)
+    first = np.flatnonzero(np.diff(ticks // _FRAMES_IN_STEP + interval, prepend=-1))
     last = np.r_[first[1:], len(ticks)] - 1
     phases = np.unwrap(np.angle(np.add.reduceat(np.exp(2j * np.pi * (ticks % 1)), first)) / (2 * np.pi), period=1)
     middles = (ticks[first] + ticks[last]) / 2
     frames = np.rint(ticks - np.interp(ticks, middles, phases))
-    times = ordered[0] + resolution * (frames + np.interp(frames, middles - phases, phases))
-    return times if good is None else np.clip(times, good.starts[interval], good.stops[interval])
+
+    def middle_of(frames: Floats) -> Floats:
+        return ordered[0] + resolution * (frames + np.interp(frames, middles - phases, phases))
+
+    times = middle_of(frames)
+    # The stub of a frame whose middle is outside the window joins the next frame inside.
+    starts, stops, slack = good.starts[interval], good.stops[interval], resolution / 1000
+    frames += (times < starts - slack).astype(float) - (times > stops + slack)
+    return np.clip(middle_of(frames), starts, stops)
 
 
 def clock_step(sites: Floats) -> float | None:

@@ -95,7 +95,7 @@ def _dominated(totals: Floats, gaussian: bool, entry: Floats, earlier: int, star
     """Whether `start` loses to `earlier` or to `later` at every value of the natural parameter theta.
 
     For each unit of weight, the log likelihood is ``mean * theta - A(theta)``. The start beats the later candidate
-    where the line ``mean * theta - toll`` lies above the convex A, and the earlier one where the line before lies below.
+    where the line ``mean * theta - toll`` lies above the convex A, and the earlier one where its own line is below.
     """
     weight, weight_before = totals[later, 1] - totals[start, 1], totals[start, 1] - totals[earlier, 1]
     mean, toll = (totals[later, 0] - totals[start, 0]) / weight, (entry[later] - entry[start]) / weight

@@ -2,6 +2,7 @@
 
 Every move replaces up to two adjacent changepoints with up to two others, and is accepted by the Metropolis-Hastings
 rule. Pairs are born and die together, because neither end of a faint pulse is worth having without the other.
+One may also split into a pair, or a pair fuse, as when a step inside a bin competes with a block of that one bin.
 """
 
 import math
@@ -58,25 +59,34 @@ def _suggest(guide: Guide, rows: Floats, fresh: Floats, count: int, rng: Generat
     """
     move, size = rng.random(), 1 if rng.random() < 0.6 else 2
     length = guide.knots[-1]
-    if move < 0.25:
+    if move < 0.2:
         fresh[1, POSITION] = _guided(guide, rng)
-        fresh[2, POSITION] = fresh[1, POSITION] + guide.finest * (length / guide.finest) ** rng.random()
+        fresh[2, POSITION] = fresh[1, POSITION] + _any_scale(guide.finest, length, rng)
         at = 1
         while at <= count and rows[at, POSITION] < fresh[1, POSITION]:
             at += 1
         return at, 0, size, -math.log(count + 1) - _log_birth(guide, fresh, 1, size)
-    if move < 0.5:
+    if move < 0.4:
         at = 1 + int(rng.random() * (count + 1 - size))
         return at, size, 0, math.log(count + 1 - size) + _log_birth(guide, rows, at, size) if count >= size else -np.inf
     at = 1 + int(rng.random() * count)
     if count == 0:
         return at, 1, 1, -np.inf
+    if move < 0.5:
+        width = _any_scale(guide.finest, length, rng)
+        fresh[1, POSITION] = rows[at, POSITION] - width * rng.random()
+        fresh[2, POSITION] = fresh[1, POSITION] + width
+        return at, 1, 2, -_log_width(guide, width)
     if move < 0.6:
+        at = 1 + int(rng.random() * (count - 1))
+        width = rows[at + 1, POSITION] - rows[at, POSITION]
+        fresh[1, POSITION] = rows[at, POSITION] + width * rng.random()
+        return at, 2, 1, _log_width(guide, width) if count > 1 else -np.inf
+    if move < 0.65:
         fresh[1, POSITION] = _guided(guide, rng)
         return at, 1, 1, _log_birth(guide, rows, at, 1) - _log_birth(guide, fresh, 1, 1)
     room = rows[at + 1, POSITION] - rows[at - 1, POSITION]
-    reach = guide.finest * (room / guide.finest) ** rng.random()
-    fresh[1, POSITION] = rows[at, POSITION] + reach * (2 * rng.random() - 1)
+    fresh[1, POSITION] = rows[at, POSITION] + _any_scale(guide.finest, room, rng) * (2 * rng.random() - 1)
     return at, 1, 1, 0.0
 
 
@@ -95,8 +105,18 @@ def _log_birth(guide: Guide, rows: Floats, at: int, size: int) -> float:
     density = (1 / knots[-1] + 1 / ((len(knots) - 1) * (knots[stretch + 1] - knots[stretch]))) / 2
     if size == 1:
         return math.log(density)
-    width = rows[at + 1, POSITION] - rows[at, POSITION]
-    return math.log(density / (width * math.log(knots[-1] / guide.finest))) if width >= guide.finest else -np.inf
+    return math.log(density) + _log_width(guide, rows[at + 1, POSITION] - rows[at, POSITION])
+
+
+@step
+def _any_scale(least: float, most: float, rng: Generator) -> float:
+    return least * (most / least) ** rng.random()
+
+
+@step
+def _log_width(guide: Guide, width: float) -> float:
+    """Return the log density with which a pair is proposed to be this far apart."""
+    return -math.log(width * math.log(guide.knots[-1] / guide.finest)) if width >= guide.finest else -np.inf
 
 
 @step

@@ -1,0 +1,182 @@
+"""The duration of a burst, over a background that may drift.
+
+The blocks say where the burst is. A polynomial fitted to the rest gives the background, and T90 is the time in which
+the middle 90% of the excess arrives (Kouveliotou et al. 1993).
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import Legendre
+from numpy.polynomial.legendre import legvander
+
+from bbnd.analysis.binning import Bins, even_steps, gather
+from bbnd.base.types import Bools, Floats
+from bbnd.blocks import Blocks
+from bbnd.geometry.line import line_of
+
+#: In standard deviations: a block that is part of the burst, one that is so though it stands apart, and the whole.
+_JOINED, _APART, _BURST = 3.0, 4.5, 6.0
+#: The excess is summed this share of the burst's length beyond each of its ends, to take in what the blocks miss.
+_MARGIN = 0.1
+_HIGHEST_DEGREE = 4
+_RESAMPLES = 400
+_SHARES = np.array([0.05, 0.25, 0.75, 0.95])
+
+
+@dataclass(frozen=True)
+class Burst:
+    """The durations of a burst with their standard errors, and the interval and background that gave them.
+
+    Times are plain floats on the axis of the blocks. `background` gives the rate at any time.
+    """
+
+    t90: float
+    t90_error: float
+    t90_start: float
+    t50: float
+    t50_error: float
+    t50_start: float
+    start: float
+    stop: float
+    excess: float
+    significance: float
+    background: Legendre
+
+
+class BurstSearch(NamedTuple):
+    """The burst, if there is one whose duration can be measured, and what a reader should know."""
+
+    burst: Burst | None
+    notes: tuple[str, ...] = ()
+
+
+def find_burst(blocks: Blocks) -> BurstSearch:
+    """Measure the burst around the most significant block."""
+    if len(blocks) < 3:
+        return BurstSearch(None)
+    cells = blocks.cells
+    first = np.flatnonzero(np.diff(blocks.block_of_cell, prepend=-1))
+    steps = gather(cells, first)
+    coarse = np.union1d(first, even_steps(cells, steps.starts[0], steps.stops[-1], 300))
+    if (found := _extent(steps, gather(cells, coarse))) is None:
+        return BurstSearch(None)
+    opening, closing = found
+    if opening == 0 or closing == len(first) - 1:
+        return BurstSearch(None, ("No T90 is given, as the brightest episode runs to an end of the data.",))
+    margin = _MARGIN * (steps.stops[closing] - steps.starts[opening])
+    start = max(steps.starts[opening] - margin, steps.middles[0])
+    stop = min(steps.stops[closing] + margin, steps.middles[-1])
+    fine = gather(cells, np.union1d(coarse, even_steps(cells, start, stop, 2000)))
+    inside = (fine.middles > start) & (fine.middles < stop)
+    burst = _measure(fine, inside)
+    if burst is None or burst.significance < _BURST:
+        return BurstSearch(None)
+    good = line_of(cells).timeline.good
+    missing = 1 - np.diff(good.live(np.array([start, stop])))[0] / (stop - start)
+    if missing > 0.5:
+        return BurstSearch(None, ("No T90 is given, as most of the brightest episode falls in gaps.",))
+    note = f"Gaps cover {missing:.0%} of the burst, and T90 counts no emission in them."
+    return BurstSearch(burst, (note,) if missing > 0.01 else ())
+
+
+def quiet_level(steps: Bins) -> float:
+    """Return the level below which the blocks spend half their weight."""
+    order = np.argsort(steps.levels)
+    widths = steps.stops - steps.starts if steps.measured else steps.weights
+    return float(steps.levels[order][np.searchsorted(np.cumsum(widths[order]), widths.sum() / 2)])
+
+
+def _extent(steps: Bins, bins: Bins) -> tuple[int, int] | None:
+    """Return the first and last blocks of the burst, refitting the background around them until they settle."""
+    floor = min(quiet_level(steps), max(steps.levels[0], steps.levels[-1]))
+    rise = steps.levels - floor
+    if rise[1:-1].max() <= 0:
+        return None
+    # A drifting background is highest at an end, so the first guess is the best block that is a peak within.
+    crest = np.r_[False, (rise[1:-1] > rise[:-2]) & (rise[1:-1] > rise[2:]), False]
+    if not crest.any():
+        return None
+    peak = int(np.argmax(np.where(crest, rise / steps.errors(np.full(len(rise), floor)), -np.inf)))
+    extent = _run_around(rise > rise[peak] / 2, peak)
+    block = np.searchsorted(steps.starts, bins.middles, side="right") - 1
+    for _ in range(12):
+        outside = (block < extent[0]) | (block > extent[1])
+        if not outside.any():
+            return extent
+        expected = np.bincount(block, _background(bins, outside)(bins.middles) * bins.weights) / steps.weights
+        excess = (steps.levels - expected) * (steps.stops - steps.starts)
+        significance = (steps.levels - expected) / steps.errors(expected)
+        if significance[peak] < _JOINED:
+            return None
+        opening, closing = _run_around(significance > _JOINED, peak)
+        apart = (significance > _APART) & (excess > 0.01 * excess[opening : closing + 1].sum())
+        ends = [_run_around(significance > _JOINED, int(seed)) for seed in (peak, *np.flatnonzero(apart))]
+        before, extent = extent, (min(first for first, _ in ends), max(last for _, last in ends))
+        if extent == before:
+            break
+    return extent
+
+
+def _run_around(marked: Bools, seed: int) -> tuple[int, int]:
+    breaks = np.r_[-1, np.flatnonzero(~marked), len(marked)]
+    return int(breaks[breaks < seed][-1] + 1), int(breaks[breaks > seed][0] - 1)
+
+
+def _background(bins: Bins, used: Bools) -> Legendre:
+    """Fit the polynomial, of the degree that Schwarz's criterion prefers, to the levels of some bins."""
+    domain = bins.starts[0], bins.stops[-1]
+    times, levels = bins.middles[used], bins.levels[used]
+    errors = bins.errors(np.full(len(used), np.average(levels, weights=bins.weights[used])))[used]
+    fits = []
+    for degree in range(min(_HIGHEST_DEGREE, len(times) // 4) + 1):
+        fit = Legendre.fit(times, levels, degree, domain=domain, w=1 / errors, full=True)[0]
+        fits.append((np.sum(((levels - fit(times)) / errors) ** 2) + degree * np.log(len(times)), fit))
+    return min(fits, key=lambda pair: pair[0])[1]
+
+
+def _measure(bins: Bins, inside: Bools) -> Burst | None:
+    """Measure the durations, and their scatter when every bin is drawn again and the background refitted."""
+    if inside.all() or not inside.any():
+        return None
+    background = _background(bins, ~inside)
+    rng = np.random.default_rng(0)
+    shape = (_RESAMPLES, len(inside))
+    again = rng.normal(bins.sums, np.sqrt(bins.weights), shape) if bins.measured else rng.poisson(bins.sums, shape)
+    levels = np.vstack([bins.sums, again]) / bins.weights
+    # The resamples get one more degree than the fit, because the degree is itself uncertain.
+    offset, scale = background.mapparms()
+    basis = legvander(offset + scale * bins.middles, min(background.degree() + 1, (~inside).sum() // 4))
+    root = np.sqrt(bins.weights[~inside])
+    shifts = np.linalg.lstsq(basis[~inside] * root[:, None], ((levels - levels[0])[:, ~inside] * root).T)[0]
+    net = levels[:, inside] - background(bins.middles[inside]) - (basis[inside] @ shifts).T
+    amounts = (bins.stops - bins.starts if bins.measured else bins.weights)[inside]
+    totals = np.cumsum(np.pad(net * amounts, ((0, 0), (1, 0))), axis=1)
+    if totals[0, -1] <= 0:
+        return None
+    marks = np.array([_crossings(bins.starts[inside], bins.stops[inside], total) for total in totals if total[-1] > 0])
+    t90, t50 = marks[:, 3] - marks[:, 0], marks[:, 2] - marks[:, 1]
+    return Burst(
+        *(float(value) for value in (t90[0], _scatter(t90), marks[0, 0], t50[0], _scatter(t50), marks[0, 1])),
+        start=float(bins.starts[inside][0]),
+        stop=float(bins.stops[inside][-1]),
+        excess=float(totals[0, -1]),
+        significance=float(totals[0, -1] / totals[1:, -1].std()),
+        background=background,
+    )  # type: ignore[misc]
+
+
+def _crossings(starts: Floats, stops: Floats, total: Floats) -> Floats:
+    """Return when the running total reaches each share of its end: midway between its first and last passage."""
+    targets = _SHARES * total[-1]
+    earliest = np.searchsorted(np.maximum.accumulate(total), targets) - 1
+    latest = np.searchsorted(np.minimum.accumulate(total[::-1])[::-1], targets) - 1
+    passages = np.array([earliest, latest])
+    within = (targets - total[passages]) / np.diff(total)[passages]
+    return (starts[passages] + within * (stops - starts)[passages]).mean(axis=0)
+
+
+def _scatter(values: Floats) -> float:
+    low, high = np.quantile(values, [0.1587, 0.8413])
+    return float(high - low) / 2

@@ -1,0 +1,62 @@
+"""Flares: the peaks of a series' blocks, each with the blocks that slope away from it."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bbnd.analysis.binning import gather
+from bbnd.analysis.bursts import quiet_level
+from bbnd.base.types import Bools, Floats
+from bbnd.block_table import with_units
+from bbnd.blocks import Blocks
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+#: In standard deviations above the quiet level: a flare's peak, and any other block of it.
+_PEAK, _WING = 3.0, 2.0
+
+
+def find_flares(blocks: Blocks, background: Callable[[Floats], Floats] | None = None) -> "Table":
+    """Return a row for each flare, in order of time.
+
+    A flare runs downhill from its ``peak`` until the level is back at the `background`, by default the median level, or
+    to the middle of the valley before the next flare. Its ``excess`` is in counts, or for measurements in level times
+    time. It is not ``complete`` if it reaches an end of the data.
+    """
+    from astropy.table import Table
+
+    steps = gather(blocks.cells, np.flatnonzero(np.diff(blocks.block_of_cell, prepend=-1)))
+    levels = steps.levels
+    quiet = np.full(len(levels), quiet_level(steps)) if background is None else background(steps.middles)
+    rise = levels - quiet
+    significance = rise / steps.errors(np.maximum(quiet, (levels + quiet) / 2))
+    excess = rise * (steps.stops - steps.starts if steps.measured else steps.weights)
+    padded = np.r_[-np.inf, rise, -np.inf]
+    peaks = np.flatnonzero((rise > padded[:-2]) & (rise >= padded[2:]) & (significance > _PEAK))
+    first = np.array([_foot(rise, significance > _WING, peak, -1) for peak in peaks], int)
+    last = np.array([_foot(rise, significance > _WING, peak, 1) for peak in peaks], int)
+    shared_before, shared_after = first == np.r_[-1, last][:-1], last == np.r_[first, -1][1:]
+    running = np.r_[0, np.cumsum(excess)]
+    axis = blocks.cells.axes[0]
+    columns = {
+        "start": axis.dress(np.where(shared_before, steps.middles[first], steps.starts[first])),
+        "peak": axis.dress(steps.middles[peaks]),
+        "end": axis.dress(np.where(shared_after, steps.middles[last], steps.stops[last])),
+        "peak_rate": levels[peaks],
+        "excess": running[last + 1]
+        - running[first]
+        - (shared_before * excess[first] + shared_after * excess[last]) / 2,
+        "significance": significance[peaks],
+        "complete": (first > 0) & (last < len(levels) - 1),
+    }
+    return with_units(Table(columns), dict.fromkeys(("start", "peak", "end"), "" if axis.is_date else axis.unit))
+
+
+def _foot(rise: Floats, raised: Bools, peak: int, step: int) -> int:
+    """Return the last block that is reached by going downhill from the peak, while above the quiet level."""
+    block = peak
+    while 0 <= block + step < len(rise) and raised[block + step] and rise[block + step] <= rise[block]:
+        block += step
+    return block
