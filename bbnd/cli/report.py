@@ -87,7 +87,7 @@ def strict(value: Any) -> Any:
 
 def counted(number: int, noun: str) -> str:
     """Return "1 block" or "1,200 blocks"."""
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def table_lines(table: "Table", limit: int = _SHOWN_ROWS) -> list[str]:

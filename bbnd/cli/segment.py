@@ -92,6 +92,8 @@ def _geometry(table: "Table", names: list[str], options: Namespace, notes: list[
         if timing.good_times is not None:
             geometry["window"] = timing.good_times if window is None else timing.within(window)
             geometry["exposure"] = timing.coverage if timing.chips else None
+        if timing.live_fraction < 1:
+            notes.append(f"Rates are not corrected for dead time, whose live fraction is {timing.live_fraction:.4g}.")
     if options.sky:
         geometry["sky"] = True
     elif not options.columns and (sky := table.sky(names)) and sky.wcs is None and list(sky.names) == names[:2]:
@@ -116,17 +118,12 @@ def _segment_image(image: "Image", options: Namespace) -> Report:
 
 
 def _segment_letters(sequences: "Sequences", options: Namespace) -> Report:
-    from bbnd.series import segment_sequence
+    from bbnd.io.series_input import letters_of
+    from bbnd.series import search_series
 
-    name = options.columns[0] if options.columns else sequences.names[0]
-    if name not in sequences.names or len(options.columns or ()) > 1:
-        raise ValueError(f"--columns must name one record; the first are {', '.join(sequences.names[:10])}")
-    notes = list(sequences.notes)
-    if len(sequences) > 1 and not options.columns:
-        notes.append(f"Used the first of {len(sequences):,} records; --columns names another.")
-    letters = sequences.letters[sequences.names.index(name)]
-    blocks = segment_sequence(letters, method=options.method, false_alarm=options.false_alarm)
-    return _report(blocks, f"{counted(len(letters), 'letter')} of {name}", notes)
+    series = letters_of(sequences, options.columns)
+    blocks = search_series(series.cells, method=options.method, false_alarm=options.false_alarm)
+    return _report(blocks, series.description, series.notes)
 
 
 def _report(blocks: "Blocks", data: str, notes: Any) -> Report:

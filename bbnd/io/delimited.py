@@ -57,11 +57,12 @@ def _choose_dialect(lines: list[str]) -> tuple[Dialect, Heading]:
 
     def merit(choice: tuple[Dialect, Heading]) -> tuple[Any, ...]:
         dialect, heading = choice
-        named = bool(heading.names)
+        headed = bool(heading.names) and not heading.commented
+        named = bool(heading.names)  # a weaker sign, as any comment may happen to have the right number of words
         if dialect.delimiter == NO_DELIMITER:  # 12,40 is two numbers, unless one name stands right above it
-            named = named and not heading.commented and is_content(lines[heading.first_row - 1])
+            named = headed = headed and is_content(lines[heading.first_row - 1])
         sound = dialect.only_values and dialect.coverage >= 0.5 * best
-        return sound and named, sound, named, not dialect.irregular, dialect.is_explicit, dialect.width > 1
+        return sound and headed, sound, headed, named, not dialect.irregular, dialect.is_explicit, dialect.width > 1
 
     plausible.sort(key=lambda dialect: -dialect.coverage)
     return max(((dialect, find_heading(lines, dialect)) for dialect in plausible), key=merit)

@@ -54,8 +54,8 @@ def may_be_grouped(cells: Sequence[str]) -> bool:
 
 def first_bad(cells: Sequence[str], mark: str) -> int | None:
     """Return the index of the first cell that is not a number."""
-    matches = list(map(NUMBER[mark].fullmatch, cells))
-    return matches.index(None) if None in matches else None
+    matches = NUMBER[mark].fullmatch
+    return next((index for index, cell in enumerate(cells) if not matches(cell)), None)
 
 
 def to_numbers(cells: Sequence[str], mark: str) -> NDArray[Any]:

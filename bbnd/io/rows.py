@@ -68,10 +68,10 @@ def text_columns(rows: list[str], numbers: Ints, dialect: Dialect) -> list[Any]:
     if dialect.is_explicit:
         cut = csv.reader(rows, delimiter=dialect.delimiter, skipinitialspace=True)
     cells: list[str] = []
-    width = dialect.width
+    width, explicit = dialect.width, dialect.is_explicit
     try:
         for index, row in enumerate(cut):
-            if dialect.is_explicit and cut.line_num > index + 1:
+            if explicit and cut.line_num > index + 1:
                 raise csv.Error
             if len(row) != width and (len(row) < width or any(map(str.strip, row[width:]))):
                 found = f"{len(row)} cell{'s' * (len(row) != 1)} where the other rows have {width}"
