@@ -55,10 +55,12 @@ def as_points(
     Masked rows are left out. Rows with NaN or infinity are refused, or left out if `missing` is "skip". With the
     `axes` of earlier data, the values are converted to their units and epochs.
     """
-    if isinstance(points, Points):
-        return points
     if hasattr(points, "coordinate_names"):  # a table from bbnd.read, which knows its units and its lines
-        return points.points(missing=missing)
+        points = points.points(missing=missing)
+    if isinstance(points, Points):
+        if axes is None or axes == points.axes or not points.axes:
+            return points
+        return replace(points, values=_onto_axes(points.values, points.axes, axes, argument), axes=axes)
     values, masked, own_axes = _matrix(points, argument)
     if values.size == 0:
         raise ValueError(f"{argument} is empty: there must be at least one event")

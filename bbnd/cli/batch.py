@@ -2,8 +2,8 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import closing, nullcontext
+from collections.abc import Generator
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,8 @@ from bbnd.cli.report import counted, one_line, print_json, print_lines, table_li
 from bbnd.io.atomic import publish, staging_folder
 from bbnd.io.workers import dask_client, has_dask
 
+Outcomes = Generator[tuple[Path, Outcome], None, None]
+
 MARKER = ".bbnd-many-files"  # in a folder that a later run may resume in
 
 
@@ -25,7 +27,12 @@ def run_many(options: Namespace) -> bool:
     names = {Path(name).resolve(): name for name in options.files}
     folder = _prepare_folder(options)
     outcomes: dict[Path, Outcome] = {}
-    with nullcontext() if options.quiet else showing_progress(), closing(_run(list(names), options, folder)) as results:
+    with ExitStack() as stack:
+        # Removing this folder also clears up after any worker that is killed while writing.
+        staging = None if folder is None else stack.enter_context(staging_folder(folder.resolve()))
+        results = stack.enter_context(closing(_run(list(names), options, staging)))
+        if not options.quiet:
+            stack.enter_context(showing_progress())
         for path, outcome in track(results, "files", len(names)):
             outcomes[path] = outcome
             if "error" in outcome:
@@ -55,26 +62,23 @@ def _prepare_folder(options: Namespace) -> Path | None:
     return folder
 
 
-def _run(paths: list[Path], options: Namespace, folder: Path | None) -> Any:
+def _run(paths: list[Path], options: Namespace, staging: Path | None) -> Outcomes:
     """Yield each path with its outcome, as they finish. Workers may have another current folder, so paths are whole."""
     settings = Namespace(**vars(options) | {name: file.resolve() for name, file in named_files(options).items()})
     settings.files = []
-    parent = folder and folder.resolve()
-    workers = min(options.workers or (thread_count() if has_dask() else 1), len(paths))
+    workers = min(options.workers or thread_count(), len(paths)) if has_dask() else 1
     if options.scheduler or workers > 1:
         if not options.scheduler:
             settings.threads = options.threads or max(1, thread_count() // workers)
-        return _run_on_dask(paths, settings, parent, workers)
-    return ((path, run_job(path, settings, parent)) for path in paths)
+        return _run_on_dask(paths, settings, staging, workers)
+    return ((path, run_job(path, settings, staging)) for path in paths)
 
 
-def _run_on_dask(
-    paths: list[Path], options: Namespace, parent: Path | None, workers: int
-) -> Iterator[tuple[Path, Outcome]]:
+def _run_on_dask(paths: list[Path], options: Namespace, staging: Path | None, workers: int) -> Outcomes:
     with dask_client(scheduler=options.scheduler, workers=workers) as client:
         from dask.distributed import KilledWorker, as_completed
 
-        futures = client.map(run_job, paths, options=options, parent=parent, pure=False)
+        futures = client.map(run_job, paths, options=options, staging=staging, pure=False)
         path_of = {future.key: path for future, path in zip(futures, paths, strict=True)}
         pending = as_completed(futures, loop=client.loop)
         del futures  # so that each result is freed once it has been fetched

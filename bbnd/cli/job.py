@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import shutil
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ from bbnd.cli.options import INCIDENTAL
 from bbnd.cli.outputs import named_files, stem_of, write_report
 from bbnd.cli.report import explain
 from bbnd.cli.single import make_report
-from bbnd.io.atomic import STAGING_PREFIX, flush, staging_folder
+from bbnd.io.atomic import flush, staging_folder
 from bbnd.version import __version__
 
 RECORD = "result.json"
@@ -19,18 +18,19 @@ RECORD = "result.json"
 Outcome = dict[str, Any]
 
 
-def run_job(path: Path, options: Namespace, parent: Path | None) -> Outcome:
-    """Return a file's JSON with its ``status`` and its ``folder`` in `parent`, or else its ``error``.
+def run_job(path: Path, options: Namespace, staging: Path | None) -> Outcome:
+    """Return a file's JSON with its ``status`` and its ``folder``, or else its ``error``.
 
-    The folder's name depends on all that the result does, and it appears in one step, so one that exists is finished.
+    The folder is made in `staging` and then moved up beside it, so one that exists is finished. Its name depends on all
+    that the result does. With no `staging`, nothing is written.
     """
     try:
-        if parent is None:
+        if staging is None:
             return {"status": "done", **make_report(str(path), options).as_json()}
-        folder = parent / f"{stem_of(str(path))}-{_fingerprint(path, options)}"
+        folder = staging.parent / f"{stem_of(str(path))}-{_fingerprint(path, options)}"
         if (earlier := _finished(folder)) is not None:
             return {"status": "reused", "folder": folder.name, **earlier}
-        return {"status": "done", "folder": folder.name, **_work(path, options, folder)}
+        return {"status": "done", "folder": folder.name, **_work(path, options, staging, folder)}
     except Exception as error:  # whatever went wrong with this file, the others go on
         return failure(error)
 
@@ -40,13 +40,11 @@ def failure(error: BaseException) -> Outcome:
     return {"status": "failed", "error": explain(error)}
 
 
-def _work(path: Path, options: Namespace, folder: Path) -> Outcome:
+def _work(path: Path, options: Namespace, staging: Path, folder: Path) -> Outcome:
     report = make_report(str(path), options)
     result = report.as_json()
-    for abandoned in folder.parent.glob(f"{STAGING_PREFIX}{folder.name}*"):  # by a worker that was killed
-        shutil.rmtree(abandoned, ignore_errors=True)
-    with staging_folder(folder.parent, folder.name) as staging:
-        (made := staging / "made").mkdir()
+    with staging_folder(staging) as own:
+        (made := own / "made").mkdir()
         names = write_report(report, made, options.format)
         (made / RECORD).write_text(json.dumps({"files": names, "result": result}, allow_nan=False))
         for file in made.iterdir():

@@ -9,13 +9,11 @@ from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 
-STAGING_PREFIX = ".bbnd-partial-"
-
 
 @contextmanager
-def staging_folder(parent: Path, tag: str = "") -> Iterator[Path]:
+def staging_folder(parent: Path) -> Iterator[Path]:
     """Make a hidden folder for files that are still being written, and remove what is left of it afterwards."""
-    folder = Path(tempfile.mkdtemp(prefix=STAGING_PREFIX + tag, dir=parent))
+    folder = Path(tempfile.mkdtemp(prefix=".bbnd-partial-", dir=parent))
     try:
         yield folder
     finally:

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from bbnd.base.types import Floats
+from bbnd.base.types import Bools, Floats
 from bbnd.io.headers import Header, keywords, number, word
 from bbnd.io.source import as_corruption
 from bbnd.io.table import Table
 from bbnd.io.timing import clock_seconds, header_seconds, inside, intersection, stamp_position, union
+
+Sets = list[tuple[float | None, Floats]]  # good times, each with the number of its chip if it is for one alone
 
 _CHIP_COLUMNS = ("CCD_ID", "CCDNR", "TM_NR")
 _CLOCK_KEYWORDS = ("TIMEZERO", "TIMEZERI", "TIMEZERF", "TIMEOFFS")
@@ -24,14 +26,34 @@ def is_gti(hdu: Any) -> bool:
 def with_good_times(table: Table, gtis: list[Any]) -> Table:
     """Give an event list its good times, leave out the events outside them, and centre the times in their frames."""
     times = np.ma.filled(table["TIME"], np.nan)
-    sets, notes = _applicable(table, gtis)
-    if sets and not any(inside(times, intervals).any() for _, intervals in sets):
-        raise ValueError("the selection is empty: none of the events lies in the file's good time intervals")
-    sets = sets or _from_start_and_stop(table.header, times, notes)
-    shift = (0.5 - stamp_position(table.header)) * (header_seconds(table.header, "TIMEDEL") or 0.0)
+    sets, notes = _good_times_of(table.header, times, gtis)
     table = replace(table, notes=(*table.notes, *notes))
+    shift = (0.5 - stamp_position(table.header)) * (header_seconds(table.header, "TIMEDEL") or 0.0)
     if not sets:
         return _with_times(table, table["TIME"] + shift)
+    good, good_times, chips = _join_chips(table, times, sets)
+    table = replace(table, timing=replace(table.timing, good_times=good_times, chips=chips))
+    if not good.all():
+        note = f"Left out {(~good).sum():,} of {len(good):,} events, which lie outside the good times."
+        table, times = table.take(good, note), times[good]
+    if shift:  # moving a stamp to the middle of its frame must not push it out of its interval
+        own = good_times[np.searchsorted(good_times[:, 0], times, side="right") - 1]
+        times = np.clip(times + shift, *own.T)
+    return _with_times(table, times)
+
+
+def _good_times_of(header: Header, times: Floats, gtis: list[Any]) -> tuple[Sets, list[str]]:
+    """Return the good times. Where their tables have no TIMEZERO, the events show whether they need the events' own."""
+    sets, notes = _applicable(header, gtis)
+    if header_seconds(header, "TIMEZERO"):
+        unshifted = _applicable({key: value for key, value in header.items() if key not in _CLOCK_KEYWORDS}, gtis)[0]
+        sets = max(sets, unshifted, key=lambda each: sum(inside(times, intervals).sum() for _, intervals in each))
+    sets = [(chip, intervals) for chip, intervals in sets if len(intervals)]
+    return sets or _from_start_and_stop(header, times, notes), notes
+
+
+def _join_chips(table: Table, times: Floats, sets: Sets) -> tuple[Bools, Floats, tuple[tuple[float, Floats], ...]]:
+    """Return which events are good, when any chip was live, and each chip's share of the rate if their times differ."""
     chip_name = table.find(*_CHIP_COLUMNS)
     good, chips = np.zeros(len(table), bool), []
     for chip, intervals in sets:
@@ -40,20 +62,12 @@ def with_good_times(table: Table, gtis: list[Any]) -> Table:
             good |= seen
             chips.append((seen.sum() / np.ptp(intervals, axis=1).sum(), intervals))
     if not chips:
-        raise ValueError("the selection is empty: none of the events lies in its chip's good time intervals")
+        raise ValueError("the event list is empty: none of its events lies in the good time intervals")
     good_times = union(np.concatenate([intervals for _, intervals in chips]))
-    timing = replace(table.timing, good_times=good_times)
-    if chip_name is not None and any(not np.array_equal(intervals, good_times) for _, intervals in chips):
-        total = sum(rate for rate, _ in chips)
-        timing = replace(timing, chips=tuple((rate / total, intervals) for rate, intervals in chips))
-    table = replace(table, timing=timing)
-    if not good.all():
-        table = table.take(
-            good, f"Left out {(~good).sum():,} of {len(good):,} events, which lie outside the good times."
-        )
-    # Moving a stamp to the middle of its frame must not push it out of its interval.
-    own = good_times[np.searchsorted(good_times[:, 0], times[good], side="right") - 1] if shift else None
-    return _with_times(table, times[good] if own is None else np.clip(times[good] + shift, *own.T))
+    if chip_name is None or all(np.array_equal(intervals, good_times) for _, intervals in chips):
+        return good, good_times, ()
+    total = sum(rate for rate, _ in chips)
+    return good, good_times, tuple((rate / total, intervals) for rate, intervals in chips)
 
 
 def _with_times(table: Table, times: Floats) -> Table:
@@ -61,9 +75,8 @@ def _with_times(table: Table, times: Floats) -> Table:
     return replace(table, columns=tuple(replace(old, values=times) if new is old else new for new in table.columns))
 
 
-def _applicable(table: Table, gtis: list[Any]) -> tuple[list[tuple[float | None, Floats]], list[str]]:
-    """Return the good times that apply, each with the number of its chip if it is for one alone."""
-    header = table.header
+def _applicable(header: Header, gtis: list[Any]) -> tuple[Sets, list[str]]:
+    """Return the good times that the data subspace names, or else those of the standard tables."""
     notes: list[str] = []
     components = _subspace(header)
     named = {name: _named(gtis, name) for names in components.values() for name in names}
@@ -135,7 +148,7 @@ def _intervals(hdu: Any, events_header: Header) -> Floats:
         )
 
 
-def _from_start_and_stop(header: Header, times: Floats, notes: list[str]) -> list[tuple[float | None, Floats]]:
+def _from_start_and_stop(header: Header, times: Floats, notes: list[str]) -> Sets:
     """Fall back on TSTART and TSTOP if they hold the events. Missions differ on whether they include TIMEZERO."""
     span = np.array([[header_seconds(header, "TSTART"), header_seconds(header, "TSTOP")]], float)
     for intervals in (union(span), union(span + (header_seconds(header, "TIMEZERO") or 0.0))):

@@ -20,9 +20,7 @@ from bbnd.io.table import Table
 
 def load_array(stream: IO[bytes]) -> NDArray[Any]:
     """Read a .npy stream without pickle. Memory is taken as the data arrive, not as the header claims."""
-    with as_corruption("NumPy"):
-        read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
-        shape, transposed, dtype = read_header(stream)
+    shape, transposed, dtype = _array_header(stream)
     if dtype.hasobject:
         raise ValueError("the array holds Python objects, which are unsafe to load; save it with a numeric dtype")
     size = math.prod(shape) * dtype.itemsize
@@ -36,16 +34,25 @@ def load_array(stream: IO[bytes]) -> NDArray[Any]:
     return np.ndarray(shape, dtype, content, order="F" if transposed else "C")
 
 
+def _array_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    with as_corruption("NumPy"):
+        read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+        return read_header(stream)
+
+
 def read_npy(stream: IO[bytes]) -> Table | Image:
     """Read an array as a table if it has fields or a few columns, and otherwise as an image."""
+    shape, _, dtype = _array_header(stream)
+    if not shape or 0 in shape:
+        raise ValueError(f"the array is empty: its shape is {shape}")
+    is_table = dtype.names or len(shape) == 1 or (len(shape) == 2 and shape[1] <= MAX_DIMENSIONS)
+    check_limit(*(shape[0], MAX_EVENTS, "rows") if is_table else (math.prod(shape), MAX_PIXELS, "pixels"))
+    stream.seek(0)
     array = load_array(stream)
-    if array.size == 0 or array.ndim == 0:
-        raise ValueError(f"the array is empty: its shape is {array.shape}")
-    if array.dtype.names:
-        return _table([Column(name, array.reshape(-1)[name]) for name in array.dtype.names])
-    if array.ndim == 1 or (array.ndim == 2 and array.shape[1] <= MAX_DIMENSIONS):
+    if dtype.names:
+        return _table([Column(name, array.reshape(-1)[name]) for name in dtype.names])
+    if is_table:
         return _table([Column(f"col{number}", part) for number, part in enumerate(array.reshape(len(array), -1).T, 1)])
-    check_limit(array.size, MAX_PIXELS, "pixels")
     return Image(array)
 
 

@@ -52,7 +52,7 @@ def plain_columns(rows: list[str], dialect: Dialect) -> list[Any] | None:
     for attempt in dict.fromkeys((kinds, tuple(kind.replace("i8", "f8") for kind in kinds))):
         fields = [(str(index), kind) for index, kind in enumerate(attempt)]
         try:
-            with warnings.catch_warnings(action="error"):  # older NumPy only warns when it truncates 1.5 to 1
+            with warnings.catch_warnings(action="error", category=DeprecationWarning):  # NumPy 2.0 reads 1.5 as 1
                 table = np.loadtxt(rows, fields, comments=None, delimiter=delimiter, quotechar='"', ndmin=1)
         except (ValueError, DeprecationWarning):
             continue

@@ -164,6 +164,7 @@ def _checked(blocks: Any) -> Blocks:
     cells, links = blocks.cells, blocks.cells.adjacency
     sound = [
         cells.counts.shape == cells.volumes.shape == blocks.block_of_cell.shape == (len(links.start) - 1,),
+        _all_within(cells.counts, 0, 2**63),
         _all_within(blocks.block_of_cell, 0, len(cells)),
         _all_within(cells.cell_of_event, -1, len(cells)),
         _all_within(links.neighbour, 0, len(cells)),

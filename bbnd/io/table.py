@@ -1,7 +1,7 @@
 """A table or event list, as it was read from a file."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -58,6 +58,13 @@ class Table:
         if column.fault:
             raise ValueError(column.fault)
         return column.values
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        points = self.points(missing="skip")
+        return np.array(points.spread(points.values, np.nan), dtype)
 
     def __contains__(self, name: str) -> bool:
         return self.find(name) is not None

@@ -1,5 +1,6 @@
 """Connecting to Dask: the user's scheduler, or a cluster of processes on this machine."""
 
+import asyncio
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -9,9 +10,10 @@ from typing import TYPE_CHECKING
 from bbnd.base.threads import thread_count
 
 if TYPE_CHECKING:
-    from dask.distributed import Client
+    from dask.distributed import Client, LocalCluster
 
 _CONNECT_SECONDS = 15
+_GRACE_SECONDS = 0.5
 
 
 def has_dask() -> bool:
@@ -27,23 +29,38 @@ def dask_client(*, scheduler: str | None = None, workers: int | None = None) -> 
     run again. Each worker takes one task at a time, as the tasks start threads of their own.
     """
     if not has_dask():
-        raise ValueError("a scheduler or several workers need Dask: pip install 'bbnd[dask]'")
-    from dask.distributed import Client, LocalCluster
+        raise ValueError("working on a cluster needs Dask: pip install 'bbnd[dask]'")
+    from dask.distributed import Client
 
     with ExitStack() as stack:
-        cluster = scheduler or stack.enter_context(
-            LocalCluster(
-                n_workers=workers or thread_count(),
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-                memory_limit=0,  # a task cannot spill to disk, so a limit could only kill one that would have fitted
-                silence_logs=logging.CRITICAL,
-            )
-        )
+        cluster = scheduler or stack.enter_context(_local_cluster(workers or thread_count()))
         try:
             client = Client(cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise ValueError(f"scheduler must be the address of a running Dask scheduler, got {scheduler!r}") from error
         yield stack.enter_context(client)
+
+
+@contextmanager
+def _local_cluster(workers: int) -> Iterator["LocalCluster"]:
+    from dask.distributed import LocalCluster
+
+    async def stop_busy_workers() -> None:
+        """Dask would give each several seconds to finish its task, which is too long after Ctrl-C."""
+        nannies = cluster.workers.values()
+        await asyncio.gather(*(nanny.close(timeout=_GRACE_SECONDS) for nanny in nannies), return_exceptions=True)
+
+    with LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},  # its status pages have a port too
+        memory_limit=0,  # a task cannot spill to disk, so a limit could only kill one that would have fitted
+        silence_logs=logging.CRITICAL,
+    ) as cluster:
+        try:
+            yield cluster
+        except BaseException:
+            cluster.sync(stop_busy_workers)
+            raise

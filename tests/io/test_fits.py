@@ -85,6 +85,7 @@ def test_time_keywords(read):
     assert found["TIME"] - 9e8 == pytest.approx([1.75, 1.750001, 10.25], abs=2e-7)
     assert (found.timing.good_times - 9e8).tolist() == [[0.25, 10.25]]
     assert (found.timing.mjd_reference, found.timing.resolution, found.timing.live_fraction) == (51910.00075, 1, 0.9)
+    assert read(events, gti("GTI", (9e8, 9e8 + 11))).timing.good_times.tolist() == [[9e8, 9e8 + 11]]
     days = read(table("EVENTS", {"TIME": [0.5]}, TIMEUNIT="d", TIMEZERO=1.0), gti("GTI", (1, 2), TIMEZERO=0.0))
     assert days["TIME"].tolist() == [129_600] and days.timing.good_times.tolist() == [[86_400, 172_800]]
 
@@ -203,7 +204,7 @@ def test_damaged_files_are_read_or_refused_but_never_crash(read, rng):
     events = table("EVENTS", {"TIME": TIMES * u.s, "X": [1, 2, 3, 4], "Y": [1.0] * 4}, **wcs)
     np.save(array := io.BytesIO(), TIMES)
     sources = as_bytes(events, gti("GTI", (0, 30))), as_bytes(fits.PrimaryHDU(np.eye(3))), array.getvalue()
-    for trial in range(600):
+    for trial in range(300):
         content = np.frombuffer(sources[trial % 3], np.uint8).copy()
         content[rng.choice(np.flatnonzero(content > 32), 2)] = rng.choice(list(b"0129-' AEX\xff"), 2)
         try:

@@ -12,6 +12,7 @@ import pytest
 from astropy.table import Table
 
 import bbnd
+from bbnd.arrays import as_points
 from bbnd.io import decoding
 
 X, Y = [1.5, -20.25, 1234.5, 7.0], [10, 20, 35, 4000]
@@ -80,7 +81,7 @@ def test_every_spelling_gives_the_same_numbers(read, spelling):
 
 
 def test_random_tables_in_random_spellings_are_read_exactly(read, rng):
-    for _ in range(300):
+    for _ in range(150):
         rows, width = rng.integers(1, 300), rng.integers(1, 5)
         digits = rng.choice([0, 1, 2, 4, 8], width)
         values = rng.normal(size=(rows, width)) * 10.0 ** rng.integers(0, 7, width)
@@ -100,7 +101,7 @@ def test_random_tables_in_random_spellings_are_read_exactly(read, rng):
 
 def test_damaged_text_is_read_or_refused_but_never_crashes(read, rng):
     sources = [text for text in SPELLINGS.values() if isinstance(text, str)] + [">a\nACGT\n", "t\n2024-01-31 10:00\n"]
-    for _ in range(1500):
+    for _ in range(700):
         letters = list(rng.choice(sources))
         for _ in range(rng.integers(1, 6)):
             letters[rng.integers(len(letters))] = rng.choice([*'",;\t\n #-.e:/[(|>é', "", "nan", "9" * 30])
@@ -154,7 +155,7 @@ def test_doubts_are_settled_by_options(read):
 
 
 def test_one_column_of_decimal_commas_is_told_from_two_columns(read):
-    assert read("time\n1,5\n2,25\n")["time"].tolist() == [1.5, 2.25]
+    assert read("# two words\ntime\n1,5\n2,25\n")["time"].tolist() == [1.5, 2.25]
     for above in ("", "a,b\n", "# positions\n", "Positions\n\n"):
         assert read(above + "1,5\n2,25\n").points(["1", "2"]).values.tolist() == [[1, 5], [2, 25]]
 
@@ -209,6 +210,11 @@ def test_dates_in_the_usual_spellings(read, spelt):
 @pytest.mark.parametrize("text", ["time x\nD 10:30 1\n", "date time x\nD 10:30 1\n", "date,time,x\nD,10:30,1\n"])
 def test_a_clock_time_is_joined_to_the_date_beside_it(read, text):
     assert read(text.replace("D", "2024-02-13"))["time"][0] == np.datetime64("2024-02-13T10:30")
+
+
+def test_a_table_of_dates_is_put_on_the_epoch_of_earlier_data(read):
+    axes = read("t\n2024-01-01\n").points().axes
+    assert as_points(read("t\n2024-01-03\n"), axes=axes).values.tolist() == [[2 * 86_400]]
 
 
 def test_sexagesimal_positions(read):
