@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bbnd.base.axes import Axis, volume_unit
+from bbnd.base.types import Floats
+from bbnd.moments import centres
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -28,10 +30,19 @@ def block_table(blocks: "Blocks") -> "Table":
     if unit := volume_unit(blocks.cells.axes):
         units |= {"volume": unit} | ({} if blocks._measured else dict.fromkeys(rates, f"1 / ({unit})"))
     if layout is not None and layout.dimension > 1:
-        centres = _centres(blocks, layout)
-        for name, axis, values in zip(axis_names(blocks, taken=set(columns)), axes_of(blocks), centres.T, strict=True):
-            columns[name], units[name] = axis.dress(values), "" if axis.is_date else axis.unit
+        places = centres(layout, blocks.block_of_cell, blocks.cells.counts.astype(float))
+        columns |= position_columns(blocks, places, taken=set(columns))
     return with_units(Table(columns, meta={"options": dict(blocks.options), "notes": list(blocks.notes)}), units)
+
+
+def position_columns(blocks: "Blocks", places: Floats, taken: set[str]) -> dict[str, Any]:
+    """Return a column for each axis, in the user's form and unit, under a name that is not `taken`."""
+    from astropy.table import Column
+
+    columns = {}
+    for name, axis, values in zip(axis_names(blocks, taken), axes_of(blocks), places.T, strict=True):
+        columns[name] = Column(values, unit=axis.unit or None) if axis.form == "plain" else axis.dress(values)
+    return columns
 
 
 def with_units(table: "Table", units: dict[str, str]) -> "Table":
@@ -53,11 +64,3 @@ def axis_names(blocks: "Blocks", taken: set[str] | frozenset[str] = frozenset())
     if all(names) and len(set(names) - taken) == len(names):
         return names
     return list("xyz"[: len(names)]) if len(names) <= 3 else [f"x{axis}" for axis in range(len(names))]
-
-
-def _centres(blocks: "Blocks", layout: Any) -> Any:
-    """Return the mean position of each block's events, taking the short way round any periodic axis."""
-    from bbnd.moments import Offsets
-
-    offsets = Offsets(layout, blocks.block_of_cell)
-    return offsets.place(offsets.mean(np.maximum(blocks.cells.counts, 1e-9)))

@@ -137,13 +137,7 @@ class Blocks:
 
     def locate(self, points: ArrayLike) -> Ints:
         """Return the block that holds each point, or -1 for one that is outside the window or missing."""
-        layout = self._layout("locate")
-        if np.isscalar(points) or np.shape(points) == (layout.dimension,) != (1,):
-            points = np.reshape(points, (1, -1))
-        if np.shape(points)[:1] == (0,):
-            return np.empty(0, np.int32)
-        queries = as_points(points, missing="skip", axes=self.cells.axes or (Axis(),) * layout.dimension)
-        return queries.spread(self._blocks_of(layout.locate(queries.values)))
+        return self._blocks_of(self._cells_at(points))
 
     @property
     def n_stages(self) -> int:
@@ -182,6 +176,15 @@ class Blocks:
         from bbnd.io.saved import save
 
         save(self, path, overwrite=overwrite)
+
+    def _cells_at(self, points: Any) -> Ints:
+        layout = self._layout("locate")
+        if np.isscalar(points) or (layout.dimension > 1 and np.isscalar(_first(points))):
+            points = np.reshape(points, (1, -1))  # one point
+        if np.shape(points)[:1] == (0,):
+            return np.empty(0, np.int32)
+        queries = as_points(points, missing="skip", axes=self.cells.axes or (Axis(),) * layout.dimension)
+        return queries.spread(layout.locate(queries.values))
 
     def _total(self, of_cells: Floats | Ints) -> Floats:
         return np.bincount(self.block_of_cell, of_cells)
@@ -240,6 +243,10 @@ class Blocks:
         if dimension not in (None, layout.dimension):
             raise ValueError(f"{wanted} needs {dimension}D data, and these blocks are in {layout.dimension}D")
         return layout
+
+
+def _first(points: Any) -> Any:
+    return points[0] if isinstance(points, list | tuple | np.ndarray) and len(points) else None
 
 
 def make_blocks(

@@ -40,9 +40,7 @@ class _Ledger(NamedTuple):
     moving: Ints  # for each node, 1 if the move takes it
 
 
-def make_moves(
-    graph: Graph, labels: Ints, proposals: Sequence[Moves], evidence: Evidence, prior: Prior
-) -> Ints | None:
+def make_moves(graph: Graph, labels: Ints, proposals: Sequence[Moves], evidence: Evidence, prior: Prior) -> Ints | None:
     """Make, best first, each move that still raises the posterior. Returns the new labels, or None if none did."""
     sizes = np.concatenate([np.diff(moves.start) for moves in proposals])
     if len(sizes) == 0:

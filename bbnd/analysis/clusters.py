@@ -1,0 +1,111 @@
+"""Clusters: the peaks of the blocks, with a membership probability for every point."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bbnd.analysis.membership import membership
+from bbnd.analysis.territory import Territory
+from bbnd.arrays import as_points
+from bbnd.base.types import Floats, Ints
+from bbnd.block_table import position_columns
+from bbnd.blocks import Blocks
+from bbnd.coalescence import coalesce
+from bbnd.models.prior import check_false_alarm
+from bbnd.moments import centres
+from bbnd.series import search_series
+from bbnd.tessellation import cells_of_points
+
+if TYPE_CHECKING:
+    import networkx as nx
+    from astropy.table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """The clusters of a partition, numbered from the most significant."""
+
+    blocks: Blocks
+    label_of_cell: Ints
+    probability_of_cell: Floats
+    significance: Floats
+    parent: Ints  # the cluster inside which each lies, or -1
+    joins: Ints  # the higher cluster that each first meets as the density falls, or -1
+    peak_rate: Floats
+    saddle_rate: Floats
+
+    def __len__(self) -> int:
+        return len(self.significance)
+
+    @property
+    def labels(self) -> Ints:
+        """The cluster of each input row, or -1."""
+        return self.labels_of(self.blocks.cells.cell_of_event)
+
+    @property
+    def probabilities(self) -> Floats:
+        """The probability that each input row belongs to its cluster, and 0 for those in none."""
+        return np.append(self.probability_of_cell, 0.0)[self.blocks.cells.cell_of_event]
+
+    def labels_of(self, cells: Ints) -> Ints:
+        """Return the cluster of each of these cells, where -1 stands for none."""
+        return np.append(self.label_of_cell, -1)[cells]
+
+    def to_table(self) -> "Table":
+        """Return a row for each cluster."""
+        from astropy.table import Table
+
+        counts, member = self.blocks.cells.counts, self.label_of_cell >= 0
+        columns = {
+            "cluster": np.arange(len(self)),
+            "members": np.bincount(self.label_of_cell[member], counts[member], len(self)).astype(int),
+            "significance": self.significance,
+            "parent": self.parent,
+            "joins": self.joins,
+            "peak_rate": self.peak_rate,
+            "saddle_rate": self.saddle_rate,
+        }
+        places = centres(self.blocks.cells.layout, self.label_of_cell, counts * self.probability_of_cell)
+        return Table(columns | position_columns(self.blocks, places, taken=set(columns)))
+
+    def hierarchy(self) -> "nx.DiGraph":
+        """Return the forest in which each cluster hangs from its parent, or else from the higher one that it joins."""
+        import networkx as nx
+
+        forest = nx.DiGraph()
+        for cluster in range(len(self)):
+            values = {
+                name: getattr(self, name)[cluster].item() for name in ("significance", "peak_rate", "saddle_rate")
+            }
+            forest.add_node(cluster, **values)
+        for cluster, (parent, joins) in enumerate(zip(self.parent.tolist(), self.joins.tolist(), strict=True)):
+            if max(parent, joins) >= 0:
+                forest.add_edge(parent if parent >= 0 else joins, cluster, nested=parent >= 0)
+        return forest
+
+
+def cluster(points: Any, *, false_alarm: float = 0.05, scales: Any = "robust", **geometry: Any) -> Clusters:
+    """Find the clusters among some points. Rows with missing values keep their place, with the label -1."""
+    check_false_alarm(false_alarm)
+    events = as_points(points, missing="skip")
+    if events.values.shape[1] == 1:
+        return read_clusters(search_series(cells_of_points(events, **geometry), false_alarm=false_alarm))
+    return read_clusters(coalesce(cells_of_points(events, scales=scales, **geometry), false_alarm=false_alarm))
+
+
+def read_clusters(blocks: Blocks) -> Clusters:
+    """Turn peaks into clusters."""
+    territory = Territory(blocks)
+    peaks, rates = territory.peaks, blocks._rates
+    joins = np.array([territory.number.get(peak.higher, -1) if peak.higher else -1 for peak in peaks], int)
+    joins[territory.saddles == territory.bases] = -1
+    return Clusters(
+        blocks,
+        *membership(territory),
+        np.array([peak.significance for peak in peaks]),
+        territory.parents,
+        joins,
+        rates[territory.summits],
+        rates[territory.saddles],
+    )

@@ -1,0 +1,57 @@
+"""Which points belong to a cluster, and how surely.
+
+Blocks alone place the rim of a cluster badly: a point on it has a Voronoi cell that reaches far into the background, so
+it joins the background's block. Membership is therefore judged from the rate among each point's nearest neighbours.
+"""
+
+import numpy as np
+from scipy.special import gammaln
+
+from bbnd.analysis.territory import Territory
+from bbnd.base.threads import thread_count
+from bbnd.base.types import Floats, Ints
+from bbnd.geometry.nearest import index_sites
+
+_NEIGHBOURS = 10
+
+
+def membership(territory: Territory) -> tuple[Ints, Floats]:
+    """Return each cell's cluster (or -1), and the probability that its points belong to it.
+
+    That is the share ``1 - base rate / local rate`` of the points there that are in excess of what the cluster stands
+    on. Where it is under a half, outside the summit, the points belong to what lies beneath instead.
+    """
+    blocks, owner = territory.blocks, territory.owner
+    labels, probabilities = owner.copy(), np.zeros(len(owner))
+    if not territory.peaks:
+        return labels, probabilities
+    nearest, local_rates = _neighbourhoods(territory)
+    parents = np.append(territory.parents, -2)
+    for neighbour in nearest.T[::-1]:  # a point may also belong to the nearest cluster that stands on its own ground
+        labels = np.where(parents[owner[neighbour]] == owner, owner[neighbour], labels)
+    pending = np.flatnonzero(labels >= 0)
+    while len(pending):
+        block, label = blocks.block_of_cell[pending], labels[pending]
+        in_summit = block == territory.summits[label]
+        rates = np.where(in_summit, np.maximum(local_rates[pending], blocks._rates[block]), local_rates[pending])
+        probabilities[pending] = 1 - blocks._rates[territory.bases[label]] / rates
+        pending = pending[(probabilities[pending] < 0.5) & ~in_summit]
+        labels[pending], probabilities[pending] = parents[labels[pending]], 0.0
+        pending = pending[labels[pending] >= 0]
+    return labels, probabilities
+
+
+def _neighbourhoods(territory: Territory) -> tuple[Ints, Floats]:
+    """Return each cell's nearest cells, itself first, and the rate round it."""
+    (frame, sites), cells = territory.space, territory.blocks.cells
+    dimension = sites.shape[1]
+    count = min(_NEIGHBOURS + 1, len(sites))
+    distances, nearest = index_sites(sites, frame.periods).query(sites, count, workers=thread_count())
+    own = np.log(territory.blocks._rates[territory.blocks.block_of_cell])
+    log_ball = dimension / 2 * np.log(np.pi) - gammaln(dimension / 2 + 1) + dimension * np.log(distances[:, -1])
+    counted = np.log((cells.counts[nearest].sum(axis=1) - 1) * territory.working_sizes / cells.volumes) - log_ball
+    # Blocks say too much just outside a dense cluster, as the nearest neighbours are all in it; counting is noisy.
+    around = np.minimum(own[nearest].mean(axis=1), counted)
+    # With more dimensions the neighbours lie farther off, and say less about the point than its own block does.
+    trust = min(1.0, 2 / dimension)
+    return nearest, np.exp(trust * around + (1 - trust) * own)

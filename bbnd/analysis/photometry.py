@@ -1,0 +1,69 @@
+"""How many events each source adds to what it stands on."""
+
+from typing import Any
+
+import numpy as np
+
+from bbnd.analysis.profile import Profile, fit_profile
+from bbnd.analysis.territory import Territory
+from bbnd.base.types import Floats, Ints
+from bbnd.search.partition import group
+
+
+def fit_profiles(territory: Territory) -> list[Profile]:
+    """Fit every source. Wings spread over the field or the source's parent, and no cell is in the wings of two."""
+    owner, parents, rates = territory.owner, territory.parents, territory.blocks._rates
+    start, member = group(owner, len(parents))
+    profiles = {}
+    for parent in np.unique(parents):
+        free = owner == parent
+        for source in np.flatnonzero(parents == parent):
+            own = member[start[source] : start[source + 1]]
+            profiles[source] = fit_profile(territory, own, rates[territory.bases[source]], free)
+            free[profiles[source].wings] = False
+    return [profiles[source] for source in range(len(parents))]
+
+
+def count_sources(territory: Territory, profiles: list[Profile]) -> dict[str, Any]:
+    """Return each source's counts, background and net counts and rate, with their errors."""
+    blocks, owner, bases = territory.blocks, territory.owner, territory.bases
+    cells, count = blocks.cells, len(profiles)
+    wing_of = np.full(len(cells), -1)
+    for source, profile in enumerate(profiles):
+        wing_of[profile.wings] = source
+    rates, variances = _rates_without(territory, wing_of)
+
+    def total(labels: Ints, values: Floats | Ints) -> Floats:
+        return np.bincount(labels + 1, values, count + 1)[1:]
+
+    counts, volumes = total(owner, cells.counts), total(owner, cells.volumes)
+    reach = volumes + total(wing_of, cells.volumes)
+    wings = total(wing_of, cells.counts - rates[blocks.block_of_cell] * cells.volumes)
+    net = counts - rates[bases] * volumes + wings
+    # A parent runs on beneath its children, and their wings are not its own.
+    for child in np.argsort(-rates[bases]):
+        if (parent := territory.parents[child]) >= 0:
+            net[parent] += (rates[bases[child]] - rates[bases[parent]]) * volumes[child] - wings[child]
+    error = np.sqrt(counts + total(wing_of, cells.counts) + variances[bases] * reach**2)
+    exposure = np.ones(count)
+    if not blocks.options.get("background"):  # otherwise the volumes are counts, and say nothing of exposure
+        exposure = total(owner, cells.counts * cells.volumes / territory.sizes) / counts
+    return {
+        "counts": counts.astype(np.int64),
+        "background_counts": rates[bases] * volumes,
+        "wing_counts": wings,
+        "net_counts": net,
+        "net_counts_error": error,
+        "net_rate": net / exposure,
+        "net_rate_error": error / exposure,
+        "background_rate": rates[bases],
+    }
+
+
+def _rates_without(territory: Territory, wing_of: Ints) -> tuple[Floats, Floats]:
+    """Return each block's rate and its variance, leaving out the wings of sources unless they are most of it."""
+    blocks, clear = territory.blocks, wing_of < 0
+    counts, volumes = blocks._total(blocks.cells.counts * clear), blocks._total(blocks.cells.volumes * clear)
+    enough = volumes > 0.3 * blocks._volumes
+    counts, volumes = np.where(enough, counts, blocks.counts), np.where(enough, volumes, blocks._volumes)
+    return counts / volumes, counts / volumes**2

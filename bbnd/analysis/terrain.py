@@ -1,0 +1,62 @@
+"""Walking from blocks to their cells, and from cells to their neighbours."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bbnd.base.types import Floats, Ints
+from bbnd.blocks import Blocks
+from bbnd.geometry.pixels import PixelLayout
+from bbnd.moments import frame_and_sites
+from bbnd.search.partition import group
+
+
+class Terrain:
+    """The cells under a partition of counted events."""
+
+    def __init__(self, blocks: Blocks) -> None:
+        if blocks._measured:
+            raise ValueError("sources are peaks of counted events, and these blocks are of measurements")
+        self.blocks, self.layout = blocks, blocks._layout("sources")
+        self._adjacency = blocks.cells.adjacency
+        self._members = group(blocks.block_of_cell.copy(), len(blocks))
+
+    @cached_property
+    def space(self) -> tuple[Any, Floats]:
+        """The layout's frame, and the cells' sites in its working coordinates."""
+        return frame_and_sites(self.layout)
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """The size of each cell in the user's units, before exposure."""
+        return self.layout.stops - self.layout.starts if self.layout.dimension == 1 else self.layout.sizes
+
+    @cached_property
+    def working_sizes(self) -> Floats:
+        """The same in working coordinates."""
+        if isinstance(self.layout, PixelLayout):
+            return 1 / self.layout.occupancy
+        return self.sizes / self.space[0].unit_volume
+
+    def cells_in(self, block: int) -> Ints:
+        """Return the cells of a block."""
+        start, cell = self._members
+        return cell[start[block] : start[block + 1]]
+
+    def arcs_from(self, cells: Ints) -> tuple[Ints, Ints]:
+        """Return the two ends of every arc that leaves one of these cells."""
+        start, neighbour, _ = self._adjacency
+        degree = start[cells + 1] - start[cells]
+        arcs = np.repeat(start[cells] - np.cumsum(degree) + degree, degree) + np.arange(degree.sum())
+        return np.repeat(cells, degree), neighbour[arcs]
+
+    def surroundings(self, blocks: list[int], ceiling: float) -> Ints:
+        """Return rings of cells round some blocks, about twice as many as theirs, whose rate is below the ceiling."""
+        seen = ring = np.concatenate([self.cells_in(block) for block in blocks])
+        inside = len(seen)
+        while len(ring) and len(seen) - inside < max(2 * inside, 30):
+            ring = np.setdiff1d(self.arcs_from(ring)[1], seen)
+            ring = ring[self.blocks._rates[self.blocks.block_of_cell[ring]] < ceiling]
+            seen = np.concatenate([seen, ring])
+        return seen[inside:]

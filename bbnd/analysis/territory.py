@@ -1,0 +1,59 @@
+"""Which cells belong to which peak."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from bbnd.analysis.peaks import read_peaks
+from bbnd.analysis.terrain import Terrain
+from bbnd.base.types import Ints
+from bbnd.blocks import Blocks
+from bbnd.moments import shortest
+
+
+class Territory(Terrain):
+    """The peaks of a partition, numbered from the most significant, and the peak that owns each cell (or -1)."""
+
+    def __init__(self, blocks: Blocks) -> None:
+        super().__init__(blocks)
+        peaks, holders = read_peaks(self)
+        self.peaks = sorted(peaks, key=lambda peak: -peak.significance)
+        self.number = {peak: number for number, peak in enumerate(self.peaks)}
+        landmarks = np.array([(peak.blocks[0], peak.saddle, peak.base) for peak in self.peaks], int).reshape(-1, 3)
+        self.summits, self.saddles, self.bases = landmarks.T
+        self.owner = np.full(len(blocks.cells), -1, np.int32)
+        for block, held in holders.items():
+            if len(held) == 1:
+                self.owner[self.cells_in(block)] = self.number[held[0]]
+        for block, held in holders.items():
+            if len(held) > 1:
+                self._share(self.cells_in(block), [self.number[peak] for peak in held])
+
+    @cached_property
+    def parents(self) -> Ints:
+        """For each peak, the peak on which it stands, or -1 for the field."""
+        first, second = self.arcs_from(np.flatnonzero(self.owner >= 0))
+        touching = self.blocks.block_of_cell[second] == self.bases[self.owner[first]]
+        # One of a pair may reach its base only through the other; any cell of the base then serves.
+        parents = np.array([self.owner[self.cells_in(base)[0]] for base in self.bases], np.int32)
+        parents[self.owner[first[touching]]] = self.owner[second[touching]]
+        return parents
+
+    def _share(self, cells: Ints, peaks: list[int]) -> None:
+        """Give each cell of a shared block to the peak whose ground is the shortest walk away."""
+        inner, outer = self.arcs_from(cells)
+        seeded = np.isin(self.owner[outer], peaks)
+        usable = seeded | np.isin(outer, cells)
+        seeds, inner, outer = np.unique(outer[seeded]), inner[usable], outer[usable]
+        self.owner[cells] = peaks[0]  # for a part that only a dissolved peak joined to the rest
+        if len(seeds) == 0:
+            return
+        frame, sites = self.space
+        lengths = np.linalg.norm(shortest(sites[inner] - sites[outer], frame), axis=1)
+        nodes = np.union1d(cells, seeds)
+        ends = (np.searchsorted(nodes, end).astype(np.int32) for end in (outer, inner))
+        steps = csr_array((lengths, tuple(ends)), shape=(len(nodes),) * 2)
+        nearest = dijkstra(steps, indices=np.searchsorted(nodes, seeds), min_only=True, return_predecessors=True)[2]
+        self.owner[nodes[nearest >= 0]] = self.owner[nodes[nearest[nearest >= 0]]]

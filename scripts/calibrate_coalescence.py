@@ -1,0 +1,115 @@
+"""Write ``bbnd/models/tables/coalescence.json``: the penalties that give each false-alarm probability in 2D to 10D.
+
+Run it with ``--fresh`` after any change to the cells, the default model or the search. It takes about an hour of CPU.
+Trials are kept under ``build/``, so an interrupted run carries on where it stopped.
+"""
+
+import argparse
+import json
+import shutil
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import bbnd
+from bbnd.base.types import Floats
+from bbnd.models.calibrated import alarm_rate, boundary_weight_for
+from bbnd.noise import critical_penalties, flat_cells, graph_of, kind_of
+
+ROOT = Path(__file__).resolve().parents[1]
+TRIALS_FOLDER = ROOT / "build" / "coalescence-trials"
+FALSE_ALARMS = np.array([0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 0.003, 0.001])
+#: A quantile is read off directly when this many trials lie above it.
+ENOUGH = 30
+#: From this many events a site nearly all are occupied, so rounded positions give the same cells as pixels.
+CROWDED = 4
+
+
+class Family(NamedTuple):
+    """One kind of noise, and how many trials to run at each number of cells."""
+
+    dimension: int
+    events_per_site: float
+    pixels: bool
+    trials: dict[int, int]
+
+
+def families() -> list[Family]:
+    """List what is simulated. Dimensions 7 and 9 are interpolated."""
+    small = {5: 4000, 10: 4000, 30: 4000, 100: 4000, 300: 3000}
+    listed = [
+        Family(2, 0, False, small | {1000: 3000, 3000: 3000, 10_000: 2000, 100_000: 200}),
+        Family(3, 0, False, small | {1000: 2000, 3000: 1000, 20_000: 250}),
+    ]
+    on_lattice = {9: 1200, 64: 1200, 400: 1000, 3000: 600, 15_000: 150}
+    for dimension in (2, 3):
+        listed += [Family(dimension, mean, True, on_lattice) for mean in (0.04, 0.15, 0.5, 1.5, CROWDED, 15, 300)]
+        listed += [Family(dimension, mean, False, on_lattice) for mean in (0.1, 0.5, 1.5)]
+    return listed + [
+        Family(dimension, 0, False, {10: 600, 30: 600, 100: 600, 300: 400, 1000: 300, 3000: 120})
+        for dimension in (4, 5, 6, 8, 10)
+    ]
+
+
+def simulate(family: Family, cells: int) -> Floats:
+    """Return the critical penalties of one family at one size."""
+    dimension, mean, pixels, trials = family
+    path = TRIALS_FOLDER / f"{dimension}d-{mean}-{pixels}-{cells}-{trials[cells]}.npy"
+    if not path.exists():
+        bbnd.set_threads(1)
+        rng = np.random.default_rng([dimension, round(mean * 1000), pixels, cells])
+        found = critical_penalties(
+            lambda: graph_of(flat_cells(rng, dimension, cells, mean, pixels)),
+            trials[cells],
+            bbnd.PoissonGamma(),
+            boundary_weight_for(dimension, cells),
+        )
+        np.save(path, found)
+        print(path.stem, np.quantile(found, [0.5, 0.8, 0.95, 0.99]).round(2), flush=True)
+    return np.load(path)
+
+
+def summarise(family: Family, samples: list[Floats]) -> dict[str, Any]:
+    """Reduce a family's trials to quantiles, continued by an exponential tail whose scale its sizes share."""
+    tops = [np.sort(sample)[::-1][: max(ENOUGH, len(sample) // 20) + 1] for sample in samples]
+    excesses = [top[:-1] - top[-1] for top in tops]
+    pooled = np.concatenate([excess for excess, cells in zip(excesses, family.trials, strict=True) if cells >= 300])
+    rows = []
+    for sample, excess in zip(samples, excesses, strict=True):
+        scale = (excess.sum() + 100 * pooled.mean()) / (len(excess) + 100)
+        reach = np.maximum(FALSE_ALARMS, ENOUGH / len(sample))
+        row = np.quantile(sample, 1 - reach) + scale * np.log(alarm_rate(reach) / alarm_rate(FALSE_ALARMS))
+        rows.append(row.round(2).tolist())
+    example = flat_cells(np.random.default_rng(0), family.dimension, 3000, family.events_per_site, family.pixels)
+    return {
+        "dimension": family.dimension,
+        "crowding": round(kind_of(example).crowding, 3),
+        "pixels": [True, False] if family.events_per_site >= CROWDED else [family.pixels],
+        "cells": list(family.trials),
+        "tail_scale": round(pooled.mean(), 3),
+        "penalties": rows,
+    }
+
+
+def main() -> None:
+    """Simulate whatever is missing, and write the table."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--fresh", action="store_true", help="discard the trials of earlier runs")
+    parser.add_argument("--processes", type=int)
+    options = parser.parse_args()
+    if options.fresh:
+        shutil.rmtree(TRIALS_FOLDER, ignore_errors=True)
+    TRIALS_FOLDER.mkdir(parents=True, exist_ok=True)
+    with ProcessPoolExecutor(options.processes) as pool:
+        jobs = [(family, [pool.submit(simulate, family, cells) for cells in family.trials]) for family in families()]
+        table = [summarise(family, [job.result() for job in sizes]) for family, sizes in jobs]
+    table.sort(key=lambda family: (family["dimension"], family["crowding"]))
+    lines = ",\n".join(json.dumps(family) for family in table)
+    text = f'{{"false_alarms": {FALSE_ALARMS.tolist()},\n"families": [\n{lines}\n]}}\n'
+    (ROOT / "bbnd" / "models" / "tables" / "coalescence.json").write_text(text)
+
+
+if __name__ == "__main__":
+    main()
