@@ -66,30 +66,7 @@ def tessellate(
         Their counts, their volumes, the cell of each event and the graph of neighbours.
     """
     _check_size(getattr(points, "shape", ()))
-    return cells_of_points(
-        as_points(points),
-        window=window,
-        exposure=exposure,
-        engine=engine,
-        scales=scales,
-        periodic=periodic,
-        sky=sky,
-        resolution=resolution,
-    )
-
-
-def cells_of_points(
-    points: Points,
-    *,
-    window: Any = None,
-    exposure: Any = None,
-    engine: str = "auto",
-    scales: Any = None,
-    periodic: Any = None,
-    sky: bool = False,
-    resolution: Any = None,
-) -> Cells:
-    """Do what `tessellate` does, for points that have already been read."""
+    points = as_points(points)
     _check_size(points.values.shape)
     if engine not in ENGINES:
         raise ValueError(f"engine must be one of {', '.join(map(repr, ENGINES))}, got {engine!r}")
@@ -119,8 +96,11 @@ def cells_of_points(
     if events.rows is not None:
         cell_of_event = np.full(len(points.values if points.kept is None else points.kept), -1, np.int32)
         cell_of_event[events.rows] = cells.cell_of_event
-    layout = replace(cast(VoronoiLayout, cells.layout), exposure_map=chart, west=west)
+    layout = replace(cast(VoronoiLayout, cells.layout), exposure_map=chart and (chart.values, chart.edges), west=west)
     return replace(cells, cell_of_event=cell_of_event, layout=layout, axes=events.axes, notes=tuple(events.notes))
+
+
+cells_of_points = tessellate  # points that have already been read pass through `as_points` untouched
 
 
 def _check_size(shape: tuple[int, ...]) -> None:
@@ -219,6 +199,6 @@ def noise_like(cells: Cells, rng: np.random.Generator, exposure: Any = None) -> 
         return replace(pixel_noise(layout, int(cells.counts.sum()), rng), axes=cells.axes)
     if not isinstance(layout, VoronoiLayout):
         raise ValueError(f"cells must be those of events or pixels in two or more dimensions, got {cells!r}")
-    function = exposure if callable(exposure) else layout.exposure_map
+    function = exposure if callable(exposure) else layout.exposure_map and ExposureMap(*layout.exposure_map)
     noise = event_noise(cells, layout, None if function is None else checked(function, layout.west), rng)
     return replace(noise, axes=cells.axes)

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
-from bbnd.base.adjacency import Adjacency
 from bbnd.base.threads import in_threads, spans
 from bbnd.base.types import Floats, Ints
 from bbnd.geometry.domain import WALL, Diagram, Domain
 from bbnd.geometry.kernels import bare_kernel
+from bbnd.geometry.links import from_matrix
 from bbnd.geometry.rays import cast, spread_directions
 from bbnd.geometry.tree import Tree
 
@@ -47,9 +47,7 @@ def ray_cells(tree: Tree, domain: Domain) -> Diagram:
     sizes, at_edge, radii, face_counts, neighbours, tallies = map(np.concatenate, zip(*batches, strict=True))
     one_way = csr_array((tallies, neighbours, np.r_[0, np.cumsum(face_counts)]), shape=(count, count))
     faces = _connect((one_way + one_way.T) * np.float32(RIM / 2 / directions.shape[1]), tree.sites)
-    boundary = faces.data.astype(np.float32) if dimension > 3 else np.ones(faces.nnz, np.float32)
-    links = Adjacency(faces.indptr.astype(np.int64), faces.indices.astype(np.int32), boundary)
-    return Diagram(sizes, links, at_edge, radii)
+    return Diagram(sizes, from_matrix(faces if dimension > 3 else faces.sign()), at_edge, radii)
 
 
 @bare_kernel

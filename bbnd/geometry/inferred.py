@@ -89,15 +89,18 @@ def _box(points: Floats, steps: Floats, frame: Frame) -> Window:
 
 def _field(points: Floats, box: Guess, steps: Floats, frame: Frame, lattice: Lattice | None, in_pixels: bool) -> Guess:
     """Choose the window on the first two axes."""
-    if (hull := _grown_hull(points, steps)) is None:
+    if _free_directions(points) < 2:
         return Guess(_prism(_rectangle(points, _main_axis(points))), "a narrow strip along the line of the events")
+    if (hull := _grown_hull(points, steps)) is None:
+        return box
     if frame.projection is not None and not frame.projection.wide:
         patch = _patch_of_sky(points, frame, lattice)
-        if hull.allows(patch.volume):
+        if patch is not None and hull.allows(patch.volume):
             return Guess(patch, "the events' range of longitude and latitude")
     if hull.allows(box.window.volume):
         return box
-    hull = _grown_hull(points, 0 * steps) or hull if steps.any() else hull
+    if steps.any():  # from here on, the pixels are added to whichever shape fits their sites
+        hull = _grown_hull(points, np.zeros(2)) or hull
     outline = shapely.multipoints(hull.corners).convex_hull
     side = np.diff(shapely.get_coordinates(shapely.oriented_envelope(outline))[:2], axis=0)[0]
     rectangle = _rectangle(points, side / np.hypot(*side))
@@ -123,14 +126,14 @@ def _spread(corners: Floats, steps: Floats) -> Floats:
 
 
 def _grown_hull(points: Floats, steps: Floats) -> _Hull | None:
-    """Return the hull, which on a lattice takes in the corners' whole pixels, or None if the events are flat."""
+    """Return the hull, which on a lattice takes in the corners' whole pixels, or None if it is flat or a needle."""
     count, dimension = points.shape
-    if _free_directions(points) < dimension:
-        return None
     low, high = extent(points)
     try:
         hull = ConvexHull((points - low) / (high - low))
     except QhullError:
+        return None
+    if hull.volume < _FLAT:
         return None
     pyramids = points[hull.simplices] - (apex := points[hull.vertices].mean(axis=0))
     weights = abs(np.linalg.det(pyramids))
@@ -160,8 +163,8 @@ def _main_axis(points: Floats) -> Floats:
     return along / np.hypot(*along)
 
 
-def _patch_of_sky(points: Floats, frame: Frame, lattice: Lattice | None) -> Window:
-    """Return the range of longitude and latitude that the events cover, in working coordinates."""
+def _patch_of_sky(points: Floats, frame: Frame, lattice: Lattice | None) -> Window | None:
+    """Return the range of longitude and latitude that the events cover, in working coordinates, unless it is a line."""
     flat = Frame(frame.origin[:2], frame.scales[:2], np.zeros(2), frame.projection)
     places = flat.outward(points)
     steps = np.zeros(2) if lattice is None else lattice.steps[:2]
@@ -170,7 +173,8 @@ def _patch_of_sky(points: Floats, frame: Frame, lattice: Lattice | None) -> Wind
         low[1:], high[1:] = np.arcsin(np.clip(_padded(np.sin(places[:, 1:] / RADIAN), steps[1:]), -1, 1)) * RADIAN
     middle = np.array([frame.projection.longitude, 0])  # type: ignore[union-attr]
     low, high = np.clip([low, high], middle - [180, 90], middle + np.array([180, 90]))
-    return window_inward(make_window(low, high), flat)
+    sides = high - low
+    return window_inward(make_window(low, high), flat) if sides.min() > _FLAT * sides.max() else None
 
 
 def _polytope(corners: Floats) -> Window:
@@ -179,7 +183,9 @@ def _polytope(corners: Floats) -> Window:
     equations = np.unique(hull.equations, axis=0)
     normals = equations[:, :-1] / (high - low)
     planes = np.c_[normals, normals @ low - equations[:, -1]] / np.linalg.norm(normals, axis=1)[:, None]
-    return Window(low, high, float(hull.volume * np.prod(high - low)), planes)
+    apex = np.broadcast_to(corners.mean(axis=0), (len(hull.simplices), 1, len(low)))
+    pyramids = np.concatenate([corners[hull.simplices], apex], axis=1)
+    return Window(low, high, float(hull.volume * np.prod(high - low)), planes, simplices=pyramids)
 
 
 def _free_directions(points: Floats) -> int:
@@ -197,12 +203,12 @@ def _free_directions(points: Floats) -> int:
 
 def _refuse_subspace(points: Floats) -> None:
     columns = points.shape[1]
-    if columns > 1 and (rank := _free_directions(points)) < columns and _distinct(points) > 2 * columns + 2:
+    if (
+        columns > 1
+        and (rank := _free_directions(points)) < columns
+        and len(np.unique(points, axis=0)) > 2 * columns + 2
+    ):
         raise ValueError(
             f"points lie in a subspace: {columns} columns that vary span only {rank} dimensions, so some are linear "
             f"combinations of the others; leave {columns - rank} of those out, or give a window"
         )
-
-
-def _distinct(points: Floats) -> int:
-    return len(np.unique(points, axis=0))

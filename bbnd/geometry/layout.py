@@ -10,7 +10,6 @@ from scipy.spatial import KDTree
 
 from bbnd.base.adjacency import Adjacency, faces
 from bbnd.base.types import Bools, Floats, Ints
-from bbnd.geometry.exposure import ExposureMap
 from bbnd.geometry.frame import Frame
 from bbnd.geometry.lattice import Lattice
 from bbnd.geometry.nearest import index_sites, nearest_sites
@@ -30,7 +29,7 @@ class VoronoiLayout:
     at_edge: Bools
     occupancy: Floats | None  # the share of each cell that its own site of the lattice takes
     links: tuple[Any, ...] = ()  # in 2D, the parts of the cells' adjacency list, for outlines
-    exposure_map: ExposureMap | None = None
+    exposure_map: tuple[Floats, tuple[Floats, ...]] | None = None  # its values and edges
     west: float | None = None  # on the sky, the least longitude that the exposure is asked about
 
     @property

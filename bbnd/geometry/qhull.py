@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
-from scipy.spatial import HalfspaceIntersection, KDTree, Voronoi
+from scipy.spatial import HalfspaceIntersection, KDTree, QhullError, Voronoi
 
 from bbnd.base.adjacency import Adjacency
 from bbnd.base.progress import track
@@ -86,6 +86,8 @@ def _intersect(normals: Floats, gaps: Floats) -> tuple[Floats, Ints]:
     """Return the corners of the region ``normals @ x <= gaps``, and the D planes through each."""
     unit = gaps.min()
     solid = HalfspaceIntersection(np.c_[normals, -gaps / unit], np.zeros(normals.shape[1]), qhull_options="Qt Q12")
+    if not np.isfinite(solid.intersections).all():
+        raise QhullError("a corner of a cell was lost to rounding")
     return solid.intersections * unit, np.array(solid.dual_facets)
 
 

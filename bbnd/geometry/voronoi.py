@@ -8,7 +8,7 @@ from bbnd.base.types import Floats
 from bbnd.geometry.averaging import average_over_cells
 from bbnd.geometry.cells import Cells
 from bbnd.geometry.domain import make_domain
-from bbnd.geometry.engines import choose_engine, run_engine
+from bbnd.geometry.engines import run_engine
 from bbnd.geometry.exposure import Exposure
 from bbnd.geometry.frame import Frame
 from bbnd.geometry.lattice import Lattice
@@ -40,9 +40,8 @@ def voronoi_cells(working: Floats, field: Field, engine: str) -> Cells:
     tree, cell_of_event = build_tree(working)
     offset = abs(frame.origin / frame.scales).sum()
     domain = make_domain(window.low, window.high, window.planes, frame.periods > 0, offset)
-    engine = choose_engine(engine, len(tree.sites), domain)
-    diagram = boxed = run_engine(engine, tree, domain, window)
-    dimension, is_exact = working.shape[1], engine != "rays"
+    boxed, engine = run_engine(engine, tree, domain, window)
+    diagram, dimension, is_exact = boxed, working.shape[1], engine != "rays"
     if not window.is_convex:
         is_exact &= dimension == 2
         diagram = (trim_exactly if is_exact else trim_by_sampling)(boxed, tree, domain, window)

@@ -21,6 +21,7 @@ class Window:
     volume: float
     planes: Floats  # (planes, D + 1): unit normals and offsets; inside, normal @ x <= offset
     polygon: shapely.Geometry | None = None
+    simplices: Floats | None = None  # (simplices, D + 1, D): the corners of pieces that fill a window of planes alone
 
     @property
     def is_convex(self) -> bool:
@@ -58,22 +59,17 @@ class Window:
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
         """Draw `n` points uniformly."""
         points = rng.uniform(self.low, self.high, (n, len(self.low)))
-        if self.polygon is not None:
-            areas = shapely.area(self._triangles)
-            chosen = rng.choice(len(areas), n, p=areas / areas.sum())
-            corners = shapely.get_coordinates(self._triangles).reshape(-1, 4, 2)[chosen, :3]
-            points[:, :2] = np.einsum("nc,ncx->nx", rng.dirichlet(np.ones(3), n), corners)
-        elif len(self.planes):
-            tries = int(min(1.2 * n * np.prod(self.high - self.low) / self.volume + 16, 2**20))
-            points = points[self.contains(points)]
-            while len(points) < n:
-                more = rng.uniform(self.low, self.high, (tries, len(self.low)))
-                points = np.vstack([points, more[self.contains(more)]])
-        return points[:n]
+        simplices = self.simplices if self.polygon is None else self._triangles
+        if simplices is not None:
+            sizes = abs(np.linalg.det(simplices[:, 1:] - simplices[:, :1]))
+            corners = simplices[rng.choice(len(sizes), n, p=sizes / sizes.sum())]
+            weights = rng.dirichlet(np.ones(simplices.shape[1]), n)
+            points[:, : simplices.shape[2]] = np.einsum("nc,ncx->nx", weights, corners)
+        return points
 
     @cached_property
-    def _triangles(self) -> np.ndarray:
-        return shapely.get_parts(shapely.constrained_delaunay_triangles(self.polygon))
+    def _triangles(self) -> Floats:
+        return shapely.get_coordinates(shapely.constrained_delaunay_triangles(self.polygon)).reshape(-1, 4, 2)[:, :3]
 
     @cached_property
     def _swollen(self) -> shapely.Geometry:

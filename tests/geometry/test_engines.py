@@ -184,3 +184,13 @@ def test_what_cannot_be_done_is_refused_with_advice(rng, shape, engine, words):
 def test_too_many_events_are_refused_before_any_copy():
     with pytest.raises(ValueError, match="at most 200,000,000 rows"):
         bbnd.tessellate(np.broadcast_to(0.0, (10**12, 2)))
+
+
+def test_points_a_rounding_apart_defeat_scipy_but_not_auto(rng):
+    points = rng.random((30, 4))
+    points = np.vstack([points, np.nextafter(points, 2)])
+    cells = bbnd.tessellate(points, window=[(0, 1)] * 4)
+    assert cells.volumes.sum() == pytest.approx(1)
+    assert nx.is_connected(cells.graph)
+    with pytest.raises(ValueError, match="too close together"):
+        bbnd.tessellate(points, window=[(0, 1)] * 4, engine="scipy")

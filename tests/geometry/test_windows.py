@@ -198,3 +198,19 @@ def test_real_fields_keep_every_event(real_data, name, unit, columns, sky):
     assert nx.is_connected(cells.graph)
     if sky:  # 20 by 10 degrees on the Galactic plane
         assert cells.volumes.sum() == pytest.approx(40 * np.degrees(np.sin(np.radians(5))), rel=0.01)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_fill_value_among_few_events_makes_no_needle_of_the_window(rng, dimension):
+    cells = bbnd.tessellate(np.vstack([rng.random((40, dimension)), np.full(dimension, 1e9)]))
+    assert "box" in cells.notes[0]
+    assert nx.is_connected(cells.graph)
+
+
+def test_a_thin_slab_is_sampled_evenly(rng):
+    x, y, depth = rng.random((3, 2000))
+    window = bbnd.tessellate(np.c_[x, y, x + y + depth / 1000]).layout.window
+    points = window.sample(rng, 5000)
+    assert window.volume == pytest.approx(1e-3, rel=0.02)
+    assert window.contains(points).all()
+    np.testing.assert_allclose(points[:, :2].std(axis=0), 12**-0.5, rtol=0.04)
