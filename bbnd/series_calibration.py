@@ -11,9 +11,10 @@ from bbnd.base.progress import track
 from bbnd.base.types import Floats
 from bbnd.geometry.cells import Cells
 from bbnd.geometry.line import line_of
-from bbnd.models.counting import Bernoulli
+from bbnd.models.counting import Bernoulli, PoissonGamma
 from bbnd.models.likelihood import GaussianLikelihood, PoissonLikelihood
-from bbnd.models.model import Model, prepare
+from bbnd.models.marginals import GaussianNormal
+from bbnd.models.model import BuiltIn, Model, prepare
 from bbnd.models.series_noise import Noise
 from bbnd.models.series_penalty import tabulated_penalty
 from bbnd.models.tail import penalty_at
@@ -22,7 +23,7 @@ from bbnd.search.path import Path, as_path
 from bbnd.search.series import SeriesSearch
 
 #: A simulation on the spot draws about this many cells in all, in series of at most `_LONGEST`.
-_BUDGET, _LONGEST = 2_000_000, 3000
+_BUDGET, _LONGEST = 1_000_000, 3000
 _PILOT_TRIALS = 24
 #: Cells count as very unequal when they are worth less than this share of as many equal ones.
 _UNEQUAL = 0.4
@@ -59,10 +60,16 @@ def series_penalty(
         return 0.0, ()
     corrected = search.method == "optimal" or (search.refine and search.method != "mcmc")
     likelihood = type(model) in (PoissonLikelihood, GaussianLikelihood)
-    if corrected and likelihood and (tabulated := tabulated_penalty(noise, false_alarm)):
+    sampled = search.method == "mcmc" and model in (PoissonGamma(), GaussianNormal())
+    if ((corrected and likelihood) or sampled) and (tabulated := tabulated_penalty(noise, sampled, false_alarm)):
         return tabulated
-    # Once corrected, the searches alarm on nearly the same noise, and this is the quickest under any model.
-    quick = SeriesSearch("divide", ring=noise.ring) if corrected else replace(search, seed=0)
+    quick = replace(search, seed=0)
+    if corrected:  # these all alarm on nearly the same noise, so the quickest stands for them
+        quick = SeriesSearch(
+            "optimal" if type(model).log_evidence is BuiltIn.log_evidence else "divide",
+            ring=noise.ring,
+            every_cut=False,
+        )
     noise = _rounded(noise, likelihood or getattr(model, "beta", 0) is None)
     longest = int(np.clip(100 / noise.depth, _LONGEST, 10 * _LONGEST))
 
@@ -71,7 +78,7 @@ def series_penalty(
         if key not in _simulated:
             if len(_simulated) > 256:
                 _simulated.clear()
-            trials = int(np.clip(_BUDGET / cells, 100, 800 if quick.method == "mcmc" else 2000))
+            trials = int(np.clip(_BUDGET / cells, 100, 400 if quick.method == "mcmc" else 2000))
             _simulated[key] = simulate_noise(replace(noise, cells=cells), quick, model, trials, 0, false_alarm)
         return _simulated[key]
 

@@ -20,33 +20,38 @@ from numpy.random import Generator
 from scipy.optimize import brentq, minimize
 
 from bbnd.base.types import Floats
+from bbnd.models.counting import PoissonGamma
 from bbnd.models.likelihood import GaussianLikelihood, PoissonLikelihood
+from bbnd.models.marginals import GaussianNormal
 from bbnd.models.model import prepare
 from bbnd.models.series_noise import Noise
 from bbnd.models.tail import penalty_at
 from bbnd.search import path
 from bbnd.search.series import SeriesSearch
-from bbnd.series_calibration import critical_penalties
+from bbnd.series_calibration import critical_penalties, simulate_noise
 
 TABLE = Path(__file__).resolve().parents[1] / "bbnd" / "models" / "tables" / "series.json"
 FALSE_ALARMS = [0.001, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3]
 SIZES = [2, 3, 5, 10, 30, 100, 300, 1000, 10**4, 10**5, 10**6, 10**7]
 TRIALS = {2: 6000, 3: 6000, 5: 6000, 10: 6000, 30: 6000, 100: 5000, 300: 4000, 1000: 3000, 10**4: 800, 10**5: 100}
+SAMPLED_TRIALS = {2: 400, 3: 400, 5: 400, 10: 400, 30: 500, 100: 600, 1000: 600, 10**4: 400, 10**5: 80}
 SMOOTH_FROM = 100
 
 
 def families() -> Iterator[Noise]:
     """List the kinds of series that are tabulated, with depths in rising order."""
-    for ring in (False, True):
-        yield from (Noise("events", 0, depth, ring=ring) for depth in (1, 1.15, 1.6, 3, 10, 100))
-        yield from (Noise("bins", 0, depth, ring=ring) for depth in (1e-4, 1e-2, 0.1, 1, 3, 10, 100))
-        yield Noise("measurements", 0, ring=ring)
-    for channels in (2, 4, 8):
-        shares = (1 / channels,) * channels
-        yield from (Noise("events", 0, depth, shares) for depth in (1, 3, 100))
-        yield from (Noise("bins", 0, depth, shares) for depth in (0.1, 1, 5, 100))
-    for channels in (2, 3, 4, 8, 20):
-        yield Noise("letters", 0, shares=(1 / channels,) * channels)
+    yield from (Noise("events", 0, depth) for depth in (1, 1.15, 1.6, 3, 10, 100))
+    yield from (Noise("bins", 0, depth) for depth in (1e-4, 1e-2, 0.1, 1, 3, 10, 100))
+    yield Noise("measurements", 0)
+    yield from (Noise("letters", 0, shares=(1 / channels,) * channels) for channels in (2, 4, 8, 20))
+    variants = [
+        Noise("events", 0, ring=True),
+        *(Noise("events", 0, shares=(1 / bands,) * bands) for bands in (2, 4, 8)),
+    ]
+    for variant in variants:
+        yield from (replace(variant, depth=depth) for depth in (1, 10))
+        yield from (replace(variant, kind="bins", depth=depth) for depth in (1, 30))
+    yield Noise("measurements", 0, ring=True)
 
 
 def sparse_bins(noise: Noise, rng: Generator) -> Floats:
@@ -101,15 +106,42 @@ def smooth(critical: dict[int, Floats]) -> Floats:
 
 def tabulate(family: Noise, seed: int) -> dict[str, object]:
     """Return one family's entry in the table."""
-    thrift = 1 if len(family.shares) == 1 and not family.ring else 3
-    critical = {size: simulate(family, size, trials // thrift, seed + size) for size, trials in TRIALS.items()}
+    plain = len(family.shares) == 1 and not family.ring
+    counts = TRIALS if plain else {size: trials // 3 for size, trials in TRIALS.items() if size < 10**5}
+    critical = {size: simulate(family, size, trials, seed + size) for size, trials in counts.items()}
     penalties = smooth({size: values for size, values in critical.items() if size >= SMOOTH_FROM})
     for row, size in enumerate(SIZES):
         if size < SMOOTH_FROM:
             penalties[row] = [penalty_at(critical[size], level) for level in FALSE_ALARMS]
+    return entry_of(family, penalties)
+
+
+def entry_of(family: Noise, penalties: Floats) -> dict[str, object]:
+    """Describe a family, with its penalties by size and by false-alarm probability."""
     entry = {"kind": family.kind, "ring": family.ring, "channels": len(family.shares), "depth": family.depth}
     # Rounding up keeps a value that discrete data reach exactly from counting as an alarm.
     return entry | {"penalties": (np.ceil(penalties * 1000) / 1000).tolist()}
+
+
+def sampled_families() -> list[Noise]:
+    """List the kinds of series for which the sampler is tabulated."""
+    return [Noise("events", 0), Noise("measurements", 0), *(Noise("bins", 0, depth) for depth in (1, 30, 10**4))]
+
+
+def tabulate_sampled(family: Noise, seed: int) -> dict[str, object]:
+    """Return the sampler's entry for one family. Long series share one tail, which shifts with the log of the size."""
+    model = GaussianNormal() if family.kind == "measurements" else PoissonGamma()
+    critical = {
+        size: simulate_noise(replace(family, cells=size), SeriesSearch("mcmc"), model, trials, seed + size, 0.3)
+        for size, trials in SAMPLED_TRIALS.items()
+    }
+    long = {size: values for size, values in critical.items() if size >= SMOOTH_FROM}
+    heights = [np.quantile(values, np.linspace(0.7, 0.95, 6)).mean() for values in long.values()]
+    line = np.poly1d(np.polyfit(np.log(list(long)), heights, 1, w=np.sqrt([len(values) for values in long.values()])))
+    pooled = np.concatenate([values - line(np.log(size)) for size, values in long.items()])
+    samples = [pooled + line(np.log(size)) if size >= SMOOTH_FROM else critical[size] for size in SIZES]
+    penalties = np.array([[penalty_at(sample, level) for level in FALSE_ALARMS] for sample in samples])
+    return entry_of(family, penalties) | {"sampled": True}
 
 
 def write(entries: list[dict[str, object]]) -> None:
@@ -120,4 +152,5 @@ def write(entries: list[dict[str, object]]) -> None:
 
 if __name__ == "__main__":
     argparse.ArgumentParser(description=__doc__).parse_args()
-    write([tabulate(family, number * 10**6) for number, family in enumerate(families())])
+    entries = [tabulate(family, number * 10**6) for number, family in enumerate(families())]
+    write(entries + [tabulate_sampled(family, number * 10**6) for number, family in enumerate(sampled_families())])

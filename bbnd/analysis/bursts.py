@@ -89,34 +89,27 @@ def quiet_level(steps: Bins) -> float:
 
 
 def _extent(steps: Bins, bins: Bins) -> tuple[int, int] | None:
-    """Return the first and last blocks of the burst, refitting the background around them until they settle."""
-    floor = min(quiet_level(steps), max(steps.levels[0], steps.levels[-1]))
-    rise = steps.levels - floor
-    if rise[1:-1].max() <= 0:
-        return None
-    # A drifting background is highest at an end, so the first guess is the best block that is a peak within.
-    crest = np.r_[False, (rise[1:-1] > rise[:-2]) & (rise[1:-1] > rise[2:]), False]
-    if not crest.any():
-        return None
-    peak = int(np.argmax(np.where(crest, rise / steps.errors(np.full(len(rise), floor)), -np.inf)))
-    extent = _run_around(rise > rise[peak] / 2, peak)
+    """Return the first and last blocks of the burst.
+
+    The background is fitted to the lower half of the blocks, and then to all that do not stand above it, until they
+    settle.
+    """
     block = np.searchsorted(steps.starts, bins.middles, side="right") - 1
-    for _ in range(12):
-        outside = (block < extent[0]) | (block > extent[1])
-        if not outside.any():
-            return extent
-        expected = np.bincount(block, _background(bins, outside)(bins.middles) * bins.weights) / steps.weights
-        excess = (steps.levels - expected) * (steps.stops - steps.starts)
+    raised = steps.levels > quiet_level(steps)
+    for _ in range(20):
+        fitted = _background(bins, ~raised[block])(bins.middles)
+        expected = np.bincount(block, fitted * bins.weights) / steps.weights
         significance = (steps.levels - expected) / steps.errors(expected)
-        if significance[peak] < _JOINED:
-            return None
-        opening, closing = _run_around(significance > _JOINED, peak)
-        apart = (significance > _APART) & (excess > 0.01 * excess[opening : closing + 1].sum())
-        ends = [_run_around(significance > _JOINED, int(seed)) for seed in (peak, *np.flatnonzero(apart))]
-        before, extent = extent, (min(first for first, _ in ends), max(last for _, last in ends))
-        if extent == before:
+        before, raised = raised, significance > _JOINED
+        if (raised == before).all() or raised.all():
             break
-    return extent
+    peak = int(significance.argmax())
+    if significance[peak] < _APART:
+        return None
+    excess = (steps.levels - expected) * (steps.stops - steps.starts)
+    opening, closing = _run_around(raised, peak)
+    apart = np.flatnonzero((significance > _APART) & (excess > 0.01 * excess[opening : closing + 1].sum()))
+    return _run_around(raised, apart.min(initial=peak))[0], _run_around(raised, apart.max(initial=peak))[1]
 
 
 def _run_around(marked: Bools, seed: int) -> tuple[int, int]:
@@ -125,14 +118,17 @@ def _run_around(marked: Bools, seed: int) -> tuple[int, int]:
 
 
 def _background(bins: Bins, used: Bools) -> Legendre:
-    """Fit the polynomial, of the degree that Schwarz's criterion prefers, to the levels of some bins."""
+    """Fit a polynomial to the levels of some bins.
+
+    Each further degree must gain more than the last, since a supple curve would rise into the burst's faint wings.
+    """
     domain = bins.starts[0], bins.stops[-1]
     times, levels = bins.middles[used], bins.levels[used]
     errors = bins.errors(np.full(len(used), np.average(levels, weights=bins.weights[used])))[used]
     fits = []
     for degree in range(min(_HIGHEST_DEGREE, len(times) // 4) + 1):
         fit = Legendre.fit(times, levels, degree, domain=domain, w=1 / errors, full=True)[0]
-        fits.append((np.sum(((levels - fit(times)) / errors) ** 2) + degree * np.log(len(times)), fit))
+        fits.append((np.sum(((levels - fit(times)) / errors) ** 2) + degree**2 * np.log(len(times)), fit))
     return min(fits, key=lambda pair: pair[0])[1]
 
 

@@ -10,6 +10,7 @@ from bbnd.analysis.bursts import quiet_level
 from bbnd.base.types import Bools, Floats
 from bbnd.block_table import with_units
 from bbnd.blocks import Blocks
+from bbnd.geometry.line import line_of
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -39,11 +40,12 @@ def find_flares(blocks: Blocks, background: Callable[[Floats], Floats] | None = 
     last = np.array([_foot(rise, significance > _WING, peak, 1) for peak in peaks], int)
     shared_before, shared_after = first == np.r_[-1, last][:-1], last == np.r_[first, -1][1:]
     running = np.r_[0, np.cumsum(excess)]
-    axis = blocks.cells.axes[0]
+    axis, good = blocks.cells.axes[0], line_of(blocks.cells).timeline.good
+    middles = good.time_at((good.live(steps.starts) + good.live(steps.stops)) / 2)  # never in a gap
     columns = {
-        "start": axis.dress(np.where(shared_before, steps.middles[first], steps.starts[first])),
-        "peak": axis.dress(steps.middles[peaks]),
-        "end": axis.dress(np.where(shared_after, steps.middles[last], steps.stops[last])),
+        "start": axis.dress(np.where(shared_before, middles[first], steps.starts[first])),
+        "peak": axis.dress(middles[peaks]),
+        "end": axis.dress(np.where(shared_after, middles[last], steps.stops[last])),
         "peak_rate": levels[peaks],
         "excess": running[last + 1]
         - running[first]

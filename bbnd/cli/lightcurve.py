@@ -68,7 +68,7 @@ def run(path: str, options: Namespace) -> Report:
         summary=summary,
         notes=[*series.notes, *blocks.notes, *burst_notes],
         tables={"blocks": blocks.to_table, "flares": lambda: flares},
-        plots={"lightcurve": lambda: plot_lightcurve(blocks, peaks, burst, series.time_zero)},
+        plots={"lightcurve": lambda: plot_lightcurve(blocks, peaks, burst, series.time_zero, series.quantity)},
         files={"blocks.bbnd": blocks.save},
     )
 
@@ -87,7 +87,9 @@ def _duration_lines(durations: dict[str, Any], blocks: "Blocks") -> list[str]:
         return []
     axis = blocks.cells.axes[0]
     unit = {"": "", "MJD": " d", "JD": " d"}.get(axis.unit, f" {axis.unit}")
-    since = f" after {durations['time_zero']}" if axis.is_date else " after the trigger" * bool(durations["time_zero"])
+    since = (
+        f" s after {durations['time_zero']}" if axis.is_date else " s after the trigger" * bool(durations["time_zero"])
+    )
     lines = []
     for name in ("t90", "t50"):
         length, error, start = (durations[name + part] for part in ("", "_error", "_start"))

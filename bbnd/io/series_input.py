@@ -28,6 +28,7 @@ class Series(NamedTuple):
     description: str
     time_zero: float | None = None
     notes: tuple[str, ...] = ()
+    quantity: str = ""  # the name of what was measured, if it is not counts
 
 
 def read_series(
@@ -108,6 +109,8 @@ def _events(
         notes.append(
             f"Rates are for good time; divide by the live fraction, {timing.live_fraction:.4g}, to correct them."
         )
+    if str(table.header.get("INSTRUME", "")).strip().upper() == "LAT":
+        notes.append("The LAT's exposure changes as it scans the sky. That is not in this file, and shows as blocks.")
     cells = event_cells(
         points,
         window=window,
@@ -178,7 +181,8 @@ def _curve(curve: LightCurve, energy: Range | None, bands: Sequence[str] | None,
         cells = measurement_cells(times, curve.values[:, band], errors, window=window, periodic=period)
         assert cells.channels is not None
         cells = replace(cells, channels=replace(cells.channels, names=(curve.unit,)))
-        return Series(cells, f"{cells.counts.sum():,} measurements of {curve.bands[band]}", notes=notes)
+        name = curve.bands[band]
+        return Series(cells, f"{cells.counts.sum():,} measurements of {name}", notes=notes, quantity=name)
     _refuse("bins of counts", period=period)
     joint = len(chosen) > 1 and bool(bands)
     counts, exposure = curve.values[:, chosen], curve.exposure[:, chosen]

@@ -1,4 +1,4 @@
-"""The calibrated penalties of a series under its greatest likelihood, from scripts/calibrate_series.py."""
+"""The calibrated penalties of a series under its default models, from scripts/calibrate_series.py."""
 
 import json
 import math
@@ -25,8 +25,11 @@ def size_of(noise: Noise) -> float:
     return noise.cells * min(noise.depth, 1.0)
 
 
-def tabulated_penalty(noise: Noise, false_alarm: float) -> tuple[float, tuple[str, ...]] | None:
-    """Return the penalty with any notes, or None if the table does not cover such a series."""
+def tabulated_penalty(noise: Noise, sampled: bool, false_alarm: float) -> tuple[float, tuple[str, ...]] | None:
+    """Return the penalty with any notes, or None if the table does not cover such a series.
+
+    It is that of the sampler if `sampled`, and otherwise of the searches for the greatest likelihood.
+    """
     table, channels = _table(), len(noise.shares)
     discrete = noise.kind in ("bins", "letters") or noise.depth > 1 or channels > 1
     if noise.widths or (discrete and noise.cells * noise.depth < _FEWEST_EVENTS):
@@ -37,10 +40,13 @@ def tabulated_penalty(noise: Noise, false_alarm: float) -> tuple[float, tuple[st
         family
         for family in table["families"]
         if (family["kind"], family["ring"], family["channels"] > 1) == (noise.kind, noise.ring, channels > 1)
+        and family.get("sampled", False) == sampled
     ]
     tabulated = sorted({family["channels"] for family in families})
     if not families or channels > tabulated[-1] or noise.depth < min(family["depth"] for family in families):
         return None
+    if sampled and noise.depth > 1.05 * max(family["depth"] for family in families):
+        return None  # a marginal likelihood, unlike a greatest one, never settles as the cells get brighter
 
     def read(family: dict[str, Any]) -> float:
         by_size = _along(np.log(table["sizes"]), np.array(family["penalties"]), math.log(size_of(noise)))

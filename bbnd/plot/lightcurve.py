@@ -17,8 +17,13 @@ if TYPE_CHECKING:
 _BRIEF = 0.3
 
 
-def plot_lightcurve(blocks: Blocks, peaks: Floats, burst: Burst | None, time_zero: float | None) -> "Figure":
-    """Draw the blocks over the data, with a mark at each flare's peak, and a close view of a brief burst."""
+def plot_lightcurve(
+    blocks: Blocks, peaks: Floats, burst: Burst | None, time_zero: float | None, quantity: str
+) -> "Figure":
+    """Draw the blocks over the data, with a mark at each flare's peak, and a close view of a brief burst.
+
+    The `quantity` names what was measured, or is empty for counts.
+    """
     from matplotlib import pyplot
 
     line, axis = line_of(blocks.cells), blocks.cells.axes[0]
@@ -32,6 +37,8 @@ def plot_lightcurve(blocks: Blocks, peaks: Floats, burst: Burst | None, time_zer
         plot_series(blocks, ax, view=axis.dress(np.array(view)), origin=axis.dress(np.array(zero)))
         if time_zero is not None:
             ax.set_xlabel("time since the trigger [s]")
+        if quantity:
+            ax.set_ylabel(ax.get_ylabel().replace("value", quantity, 1), parse_math=False)
         if len(peaks):
             marks = {"marker": "v", "markersize": 4, "linestyle": "", "color": "black", "label": "flare"}
             ax.plot(peaks - zero, np.full(len(peaks), 0.98), transform=ax.get_xaxis_transform(), **marks)

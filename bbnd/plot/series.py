@@ -72,6 +72,7 @@ def plot_series(
         low, high = (np.append(blocks._rates + sign * blocks._rate_errors, np.nan)[block] for sign in (-1, 1))
         ax.fill_between(times - zero, low, high, color=color or COLOURS[0], alpha=0.2, linewidth=0)
     for number, (name, rates) in enumerate(blocks.channel_rates.items(), not letters):
+        name = f"band {name}" if name.isdecimal() and not letters else name
         style = ("-", "--", ":")[number // len(COLOURS) % 3]
         handles.append(draw(np.asarray(rates), color=COLOURS[number % len(COLOURS)], ls=style, lw=1.1, label=name))
     dress_axes(ax, cells, span, zero)
@@ -129,9 +130,9 @@ def dress_axes(ax: "Axes", cells: Cells, span: tuple[float, ...], zero: float) -
 
 def legend(ax: "Axes", handles: list[Any]) -> None:
     """Put a legend above the axes, with its labels as plain text."""
-    style: dict[str, Any] = {"frameon": False, "fontsize": "small", "borderaxespad": 0.1, "columnspacing": 1.2}
+    style: dict[str, Any] = {"frameon": False, "fontsize": "small", "borderaxespad": 0.1, "columnspacing": 0.9}
     labels = [handle.get_label() for handle in handles]
-    made = ax.legend(handles, labels, loc="lower right", bbox_to_anchor=(1, 1), ncols=min(len(handles), 8), **style)
+    made = ax.legend(handles, labels, loc="lower right", bbox_to_anchor=(1, 1), ncols=9, handlelength=1.2, **style)
     for text in made.get_texts():
         text.set_parse_math(False)
 

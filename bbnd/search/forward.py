@@ -6,7 +6,7 @@ from numpy.random import Generator
 from bbnd.base.compiled import kernel
 from bbnd.base.progress import track
 from bbnd.base.types import Floats
-from bbnd.search.places import PIECE, Course, block_score, rows_at
+from bbnd.search.places import PIECE, POSITION, Course, block_score, rows_at
 
 #: The grid has about this many nodes where the data allow, and the work grows as the square of their number.
 _NODES, _MOST_NODES = 2000, 12_000
@@ -36,7 +36,13 @@ def forward(course: Course, log_prior: Floats, draws: int, rng: Generator) -> tu
         left[here] -= 1
         for draw in here:
             trails[draw].append(at[draw])
-    return probabilities, [rows[trail[::-1]] for trail in trails]
+    drawn = [rows[trail[::-1]] for trail in trails]
+    for draw, trail in zip(
+        drawn, trails, strict=True
+    ):  # spread each changepoint over the step that its node stands for
+        steps = np.exp(log_weights[trail[-2:0:-1]])
+        draw[1:-1, 1] = draw[1:-1, POSITION] = draw[1:-1, POSITION] + steps * rng.uniform(-0.5, 0.5, len(steps))
+    return probabilities, drawn
 
 
 def _grid(course: Course) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bbnd.base.types import Ints
+from bbnd.base.types import Floats, Ints
 from bbnd.search.correction import promising_places
 from bbnd.search.path import Path
 
@@ -22,16 +22,19 @@ PathSearch = Callable[[Path, int, Ints], Ints]
 def search_ring(path: Path, bounds: Ints, penalty: float, search: PathSearch, every_cut: bool = False) -> Ints:
     """Return a ring's changepoints, given the bounds that the search found with the ring cut at its seam."""
     cells = len(path)
-    if len(bounds) == 2 and path.ceiling is path.evidence:
+    cuts = set(range(cells) if every_cut else _spread(bounds[:-1]))
+    if path.ceiling is not path.evidence:
+        # A marginal likelihood charged for both ends of the path, which may have hidden a pulse.
+        cuts.update(promising_places(path, 0, cells)[:4].tolist())
+    elif len(bounds) == 2:
         return bounds[:0]  # freeing the two ends could only have raised a greatest likelihood
-    twice = path.over(np.concatenate([path.totals, path.totals[1:] + path.totals[-1]]))
+    twice = unrolled(path)
     best, top = bounds[:0], ring_score(path, bounds[:0], penalty)
     tried: set[int] = set()
-    cuts = range(cells) if every_cut else {*_spread(bounds[:-1]), *promising_places(path, 0, cells)[:4].tolist()}
     present = bounds[:-1]
     while cuts:
         for cut in sorted(cuts):
-            opened = twice.over(twice.totals[cut : cut + cells + 1])
+            opened = path.over(twice[cut : cut + cells + 1])
             found = search(opened, cut, np.unique(np.append((present - cut) % cells, (0, cells))))
             changepoints = np.sort((found[:-1] + cut) % cells)
             if len(changepoints) > 1 and (score := ring_score(path, changepoints, penalty)) > top + 1e-9:
@@ -39,6 +42,11 @@ def search_ring(path: Path, bounds: Ints, penalty: float, search: PathSearch, ev
         tried.update(cuts)
         present, cuts = best, set(_spread(best)) - tried
     return best
+
+
+def unrolled(path: Path) -> Floats:
+    """Return the totals for two turns of the ring, of which any one turn is a path."""
+    return np.concatenate([path.totals, path.totals[1:] + path.totals[-1]])
 
 
 def close_ring(path: Path, bounds: Ints, penalty: float) -> Ints:

@@ -14,10 +14,11 @@ from bbnd.search.divide import divide
 from bbnd.search.history import History
 from bbnd.search.optimal import optimal
 from bbnd.search.path import Path
-from bbnd.search.ring import EVERY_CUT, close_ring, ring_score, search_ring
+from bbnd.search.ring import EVERY_CUT, close_ring, ring_score, search_ring, unrolled
 from bbnd.search.sampler import most_probable, sample_boundaries
 
 METHODS = ("optimal", "divide", "coalesce", "mcmc")
+_CHAINS, _DRAWS = 4, 200
 
 
 class Found(NamedTuple):
@@ -90,10 +91,12 @@ class SeriesSearch:
         return close_ring(path, bounds, penalty)
 
     def _sampled(self, path: Path, penalty: float) -> Ints:
-        runs = sample_boundaries(path, penalty, self.ring, 4, 200, self.seed)
-        changepoints = most_probable(path, runs, self.ring)
-        if not self.ring or len(changepoints) < 2:
-            return changepoints
-        # The chains cannot put a changepoint on the seam, so the best one for it is moved there if that is better.
-        choices = [changepoints, np.r_[0, changepoints[1:]], np.r_[0, changepoints[:-1]]]
-        return max(choices, key=lambda choice: ring_score(path, choice, penalty))
+        cut = 0
+        if self.ring:
+            # Chains cannot put a changepoint on the seam, so it is moved to the middle of the widest block.
+            bounds = divide(path, penalty)[0]
+            widest = np.diff(bounds).argmax()
+            cut = (bounds[widest] + bounds[widest + 1]) // 2
+            path = path.over(unrolled(path)[cut : cut + len(path) + 1])
+        runs = sample_boundaries(path, penalty, self.ring, _CHAINS, _DRAWS, self.seed)
+        return np.sort((most_probable(path, runs, self.ring) + cut) % len(path))

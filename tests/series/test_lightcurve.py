@@ -1,0 +1,93 @@
+"""Bursts, flares, plots, and the command that joins them."""
+
+import json
+
+import numpy as np
+import pytest
+
+import bbnd
+from bbnd.analysis.bursts import find_burst
+from bbnd.analysis.flares import find_flares
+from bbnd.cli.main import main
+from bbnd.simulate.series import poisson_steps
+
+EDGES = np.linspace(-60, 140, 2001)
+MIDDLES = EDGES[:-1] + 0.05
+DRIFT = 200 + 0.6 * MIDDLES + 0.004 * MIDDLES**2
+BOX = 600 * ((MIDDLES > 0) & (MIDDLES < 10))
+
+
+def lightcurve(capsys, *arguments):
+    assert main(["lightcurve", *map(str, arguments), "--json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def test_durations_and_their_errors_over_a_drifting_background(rng):
+    bursts = [find_burst(bbnd.segment_counts(rng.poisson((DRIFT + BOX) / 10), edges=EDGES)).burst for _ in range(15)]
+    t90, t50, start, error = np.array([(b.t90, b.t50, b.t90_start, b.t50_error) for b in bursts]).T
+    assert [t90.mean(), t50.mean(), start.mean()] == pytest.approx([9, 5, 0.5], abs=0.08)
+    assert 0.6 < t50.std() / error.mean() < 1.6
+
+
+def test_a_burst_in_rates_with_errors(rng):
+    burst = find_burst(bbnd.segment_measurements(MIDDLES, rng.normal(BOX, 50), 50)).burst
+    assert burst.t90 == pytest.approx(9, abs=0.3)
+
+
+@pytest.mark.parametrize("rates", [DRIFT, 400 - 0.02 * (MIDDLES - 40) ** 2, 200 + 600 * (MIDDLES > 120)])
+def test_a_drift_or_a_step_is_not_a_burst(rates):
+    assert find_burst(bbnd.segment(poisson_steps(EDGES, rates, 0))).burst is None
+
+
+def test_flares_share_their_valley():
+    levels = np.repeat([100, 300, 900, 300, 600, 100, 500], [40, 4, 4, 4, 4, 40, 4])
+    flares = find_flares(bbnd.segment_counts(levels))
+    assert [tuple(row) for row in flares["start", "peak", "end", "excess", "complete"]] == [
+        (40, 46, 50, 4400, True),
+        (50, 54, 56, 2400, True),
+        (96, 98, 100, 1600, False),
+    ]
+
+
+def test_the_plot_breaks_at_gaps_and_keeps_text_plain():
+    times = {r"$\oops$": poisson_steps(np.array([0, 1, 2, 3]), np.array([99, 0, 99]), 0)}
+    ax = bbnd.segment(times, window=[(0, 1), (2, 3)], penalty=9).plot()
+    ax.figure.canvas.draw()
+    x, y = next(line for line in ax.lines if line.get_label() == "blocks").get_data()
+    assert x[np.isfinite(y)].tolist() == [0, 1, 2, 3] and x[np.isnan(y)].tolist() == [1, 2]
+    assert ax.get_xlabel() == r"$\oops$"
+
+
+def test_the_command_measures_a_burst_and_writes_its_files(tmp_path, capsys):
+    np.savetxt(path := tmp_path / "burst.csv", poisson_steps(EDGES, DRIFT + BOX, 1), header="time", comments="")
+    result = lightcurve(capsys, path, "--output", tmp_path / "out")
+    assert [result["t90"], result["t90_start"]] == pytest.approx([9, 0.5], abs=0.2)
+    assert [result["flares"][0][end] for end in ("start", "end")] == pytest.approx([0, 10], abs=0.1)
+    assert {"blocks.ecsv", "flares.ecsv", "lightcurve.png"} <= {file.name for file in (tmp_path / "out").iterdir()}
+
+
+def test_the_command_takes_dated_fluxes(tmp_path, capsys):
+    rows = [f"2024-03-{day:02},{5 if 10 < day < 16 else 1},0.1" for day in range(1, 29)]
+    (path := tmp_path / "flux.csv").write_text("\n".join(["date,flux,flux_err", *rows]))
+    result = lightcurve(capsys, path, "--output", tmp_path / "out")
+    assert [block["rate"] for block in result["blocks"]] == pytest.approx([1, 5, 1])
+    assert result["flares"][0]["peak"].startswith("2024-03-13T00")
+
+
+def test_the_command_treats_unknown_bases_as_a_gap(tmp_path, capsys):
+    (path := tmp_path / "dna.fa").write_text(">one\n" + "ACGT" * 50 + "N" * 300 + "acgt" * 50)
+    (block,) = lightcurve(capsys, path)["blocks"]
+    assert (block["counts"], block["stop"], block["channel_rates"]["G"]) == (400, 700, 0.25)
+
+
+def test_grb_090926a_matches_the_gbm_catalogue(real_data, capsys):
+    result = lightcurve(
+        capsys, real_data / "glg_tte_n8_bn090926181_v00.fit", "--bands", "50,100,300", "--time", "-20:90"
+    )
+    assert [result["t90"], result["t90_start"]] == pytest.approx([13.76, 2.18], abs=0.6)
+    assert list(result["blocks"][0]["channel_rates"]) == ["50-100 keV", "100-300 keV"]
+
+
+def test_chandra_frames_are_one_block(real_data, capsys):
+    result = lightcurve(capsys, real_data / "chandra_m82_events.fits")
+    assert (result["n_blocks"], round(result["blocks"][0]["volume"]), result["t90"]) == (1, 945, None)
