@@ -92,20 +92,19 @@ def _run_on_dask(paths: list[Path], options: Namespace, staging: Path | None, wo
             yield path_of[future.key], outcome
 
 
-def _summary_table(rows: list[Outcome], leave_out: tuple[str, ...] = ()) -> Any:
+def _summary_table(rows: list[Outcome]) -> Any:
     """Tabulate each file's single numbers and strings."""
     import numpy as np
     from astropy.table import Table
 
-    rows = [{**row, "notes": " ".join(row.get("notes", ()))} for row in rows]
+    rows = [{**row, "notes": " ".join(row["notes"])} if "notes" in row else row for row in rows]
     keys = dict.fromkeys(key for row in rows for key, value in row.items() if not isinstance(value, list | dict))
     table = Table()
     for key in sorted(keys, key=lambda key: key in ("folder", "error", "notes")):
         values = [row.get(key) for row in rows]
         stand_in = next((value for value in values if value is not None), np.nan)
-        if key not in leave_out:
-            filled = [stand_in if value is None else value for value in values]
-            table[key] = np.ma.array(filled, mask=[value is None for value in values])
+        filled = [stand_in if value is None else value for value in values]
+        table[key] = np.ma.array(filled, mask=[value is None for value in values])
     return table
 
 
@@ -142,7 +141,8 @@ def _print_summary(rows: list[Outcome], summary: Path | None) -> None:
     tally = ", ".join(
         f"{statuses.count(status):,} {status}" for status in ("done", "reused", "failed") if status in statuses
     )
-    table = table_lines(_summary_table(rows, leave_out=("folder", "error", "notes")))
+    filled = {key for row in rows for key, value in row.items() if value is not None} - {"folder", "error", "notes"}
+    table = table_lines(_summary_table([{key: row[key] for key in row if key in filled} for row in rows]))
     print_lines(
         [
             f"{counted(len(rows), 'file')}: {tally}",

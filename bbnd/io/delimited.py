@@ -61,8 +61,9 @@ def _choose_dialect(lines: list[str]) -> tuple[Dialect, Heading]:
         named = bool(heading.names)  # a weaker sign, as any comment may happen to have the right number of words
         if dialect.delimiter == NO_DELIMITER:  # 12,40 is two numbers, unless one name stands right above it
             named = headed = headed and is_content(lines[heading.first_row - 1])
-        sound = dialect.only_values and dialect.coverage >= 0.5 * best
-        return sound and headed, sound, headed, named, not dialect.irregular, dialect.is_explicit, dialect.width > 1
+        sound = dialect.only_values and dialect.coverage >= 0.7 * best
+        strong = (sound and headed, headed and dialect.is_explicit, sound, headed)
+        return *strong, named, not dialect.irregular, dialect.is_explicit, dialect.width > 1
 
     plausible.sort(key=lambda dialect: -dialect.coverage)
     return max(((dialect, find_heading(lines, dialect)) for dialect in plausible), key=merit)

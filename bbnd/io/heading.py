@@ -119,8 +119,8 @@ def _names(line: str, dialect: Dialect) -> list[str] | None:
     for names in ways:
         if len(names) == dialect.width:
             return names
-    if len(cells) == dialect.width - 1 and dialect.width - 1 not in dialect.value_columns and dialect.only_values:
-        return [*cells, ""]  # the rows end in a delimiter, and the header does not
+    if max(dialect.value_columns) < len(cells) < dialect.width and dialect.only_values:
+        return cells + [""] * (dialect.width - len(cells))  # the rows end in delimiters, and the header does not
     return None
 
 

@@ -196,7 +196,7 @@ class Table:
 
 
 def _folded(name: str) -> str:
-    return "".join(name.casefold().split())
+    return "".join(name.casefold().replace("_", " ").split())
 
 
 def _spellings(column: Column) -> list[str]:

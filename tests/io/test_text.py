@@ -160,6 +160,11 @@ def test_one_column_of_decimal_commas_is_told_from_two_columns(read):
         assert read(above + "1,5\n2,25\n").points(["1", "2"]).values.tolist() == [[1, 5], [2, 25]]
 
 
+@pytest.mark.parametrize("text", ["x\ty\tname\n1\t2\tM 31\n3\t4\t\n", "id,y\nA1,2\n,4\n", "x,y\n1,2,,\n3,4,,\n"])
+def test_the_header_decides_where_a_few_rows_could_be_cut_in_two_ways(read, text):
+    assert read(text)["y"].tolist() == [2, 4]
+
+
 def test_a_bad_cell_matters_only_in_a_column_that_is_used(read):
     table = read("x,y\n1,2\n3,oops\n5,6\n")
     assert table["X"].tolist() == [1, 3, 5]
