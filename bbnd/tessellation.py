@@ -5,7 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from bbnd.arrays import Points, as_counts, as_points, as_values
+from bbnd.arrays import as_counts, as_points, as_values
 from bbnd.base.axes import Axis
 from bbnd.base.limits import MAX_DIMENSIONS, MAX_EVENTS, MAX_PIXELS
 from bbnd.base.types import Floats
@@ -96,7 +96,8 @@ def tessellate(
     if events.rows is not None:
         cell_of_event = np.full(len(points.values if points.kept is None else points.kept), -1, np.int32)
         cell_of_event[events.rows] = cells.cell_of_event
-    layout = replace(cast(VoronoiLayout, cells.layout), exposure_map=chart and (chart.values, chart.edges), west=west)
+    stored = None if chart is None else (chart.values, chart.edges)
+    layout = replace(cast(VoronoiLayout, cells.layout), exposure_map=stored, west=west)
     return replace(cells, cell_of_event=cell_of_event, layout=layout, axes=events.axes, notes=tuple(events.notes))
 
 
