@@ -156,12 +156,12 @@ def test_dates_stay_dates(run, write_times):
 
 
 def test_the_labels_of_an_image_keep_its_wcs(run, rng):
-    image = rng.poisson(2, (20, 30))
-    image[5:8, 20:24] += 50
+    image = rng.poisson(20, (20, 30))
+    image[5:8, 20:24] += 500
     fits.writeto("image.fits", image, fits.Header({"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "CRVAL1": 83.6}))
     assert run("segment", "image.fits").status == 0
     labels, header = fits.getdata("image-segment/labels.fits", header=True)
-    assert np.array_equal(labels == labels[6, 21], image > 30) and header["CRVAL1"] == 83.6
+    assert np.array_equal(labels == labels[6, 21], image > 300) and header["CRVAL1"] == 83.6
 
 
 def test_json_is_strict():

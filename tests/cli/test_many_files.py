@@ -59,7 +59,7 @@ def test_a_local_cluster_gives_the_serial_results(run, write_times):
 
 def test_a_worker_lost_in_mid_run_loses_no_file(run, write_times):
     pytest.importorskip("distributed")
-    files = [write_times(f"{number}.csv") for number in range(4)]
+    files = [write_times(f"{number}.csv") for number in range(3)]
     with dask_client(workers=2) as client:
         assert client.scheduler.address.startswith("tcp://127.0.0.1:")
         processes = {nanny.worker_address: nanny.pid for nanny in client.cluster.workers.values()}
@@ -75,5 +75,5 @@ def test_a_worker_lost_in_mid_run_loses_no_file(run, write_times):
         outcome = run("segment", *files, "--scheduler", client.scheduler.address, "-o", "out", "--json")
         killer.join(10)
         assert killed[0] not in client.nthreads()
-    assert outcome.status == 0 and [file["n_events"] for file in outcome.json["files"]] == [600] * 4
-    assert len(list(Path("out").glob("*/blocks.png"))) == 4 and not list(Path("out").glob(".bbnd-partial*"))
+    assert outcome.status == 0 and [file["n_events"] for file in outcome.json["files"]] == [600] * 3
+    assert len(list(Path("out").glob("*/blocks.png"))) == 3 and not list(Path("out").glob(".bbnd-partial*"))

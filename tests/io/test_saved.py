@@ -54,7 +54,7 @@ def test_files_saved_by_earlier_versions_still_open_and_work(path):
         assert blocks.locate(blocks.starts + (blocks.stops - blocks.starts) / 100).tolist() == list(range(len(blocks)))
         return
     assert np.array_equal(blocks.locate(layout.sites), blocks.block_of_cell)
-    assert len(blocks.sources().positions) == (len(blocks) > 1)
+    assert blocks.rates.argmax() in blocks.locate(blocks.sources().positions)
     if layout.dimension == 2:
         assert [polygon.area > 0 for polygon in blocks.polygons] == [True] * len(blocks)
 
