@@ -100,7 +100,7 @@ def _cells_of_sorted(
     origin = timeline.starts[0]
     local, sites = timeline.shifted(-origin), sites - origin
     starts, stops = voronoi_spans(sites, local.good, 0.0 if framed else dead_time / 2)
-    volumes = local.live(stops) - local.live(starts)
+    volumes: Floats = local.live(stops) - local.live(starts)
     volumes = np.maximum(volumes, np.spacing(volumes.sum()), out=volumes)
     notes: tuple[str, ...] = ()
     if dead_time:

@@ -46,7 +46,8 @@ def search_series(
     width = _check_width(cells, min_width)
     search = _limited(search, cells, width, max_blocks)
     model = _model(cells, search, model)
-    false_alarm, notes = check_false_alarm(false_alarm), []
+    false_alarm = check_false_alarm(false_alarm)
+    notes: list[str] = []
     statistics = _statistics(cells)
     fitted, evidence = prepare(model, statistics)
     path = as_path(statistics, fitted, evidence)

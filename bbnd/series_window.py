@@ -74,7 +74,7 @@ def weigh(timeline: Timeline, curve: Any, argument: str, axis: Axis) -> Timeline
         edges = np.unique(np.r_[steps.clip(low, high), good.starts, good.stops])
         middles = edges[:-1] + np.diff(edges) / 2
         inside = good.holding(middles) >= 0
-        factors = np.zeros(len(middles))
+        factors: Floats = np.zeros(len(middles))
         factors[inside] = as_factors(curve(axis.dress(middles[inside])), argument, (int(inside.sum()),))
     elif isinstance(curve, tuple) and len(curve) == 2 and np.ndim(curve[0]) == 1:
         edges = axis.plain(curve[0], f"the edges of {argument}")

@@ -40,13 +40,14 @@ def gather(cells: Cells, first: Ints) -> Bins:
     measured = channels is not None and channels.kind == "measurements"
     sums, weights = (channels.sums[:, 0], channels.weights) if measured and channels else (cells.counts, cells.volumes)
     last = np.append(first[1:], len(cells)) - 1
-    sums, weights = (np.add.reduceat(column, first).astype(float) for column in (sums, weights))
-    return Bins(layout.starts[first], layout.stops[last], sums, weights, measured)
+    total, weight = (np.add.reduceat(column, first).astype(float) for column in (sums, weights))
+    return Bins(layout.starts[first], layout.stops[last], total, weight, measured)
 
 
 def even_steps(cells: Cells, low: float, high: float, bins: int) -> Ints:
     """Return the cells at which to begin about so many bins of equal good time, between two times."""
     layout = line_of(cells)
     good = layout.timeline.good
-    marks = good.time_at(np.linspace(*good.live(np.array([low, high])), bins + 1))
+    opening, closing = good.live(np.array([low, high]))
+    marks = good.time_at(np.linspace(opening, closing, bins + 1))
     return np.unique(np.searchsorted(layout.stops, marks, side="right").clip(max=len(cells) - 1))

@@ -154,13 +154,18 @@ def _measure(bins: Bins, inside: Bools) -> Burst | None:
     marks = np.array([_crossings(bins.starts[inside], bins.stops[inside], total) for total in totals if total[-1] > 0])
     t90, t50 = marks[:, 3] - marks[:, 0], marks[:, 2] - marks[:, 1]
     return Burst(
-        *(float(value) for value in (t90[0], _scatter(t90), marks[0, 0], t50[0], _scatter(t50), marks[0, 1])),
+        t90=float(t90[0]),
+        t90_error=_scatter(t90),
+        t90_start=float(marks[0, 0]),
+        t50=float(t50[0]),
+        t50_error=_scatter(t50),
+        t50_start=float(marks[0, 1]),
         start=float(bins.starts[inside][0]),
         stop=float(bins.stops[inside][-1]),
         excess=float(totals[0, -1]),
         significance=float(totals[0, -1] / totals[1:, -1].std()),
         background=background,
-    )  # type: ignore[misc]
+    )
 
 
 def _crossings(starts: Floats, stops: Floats, total: Floats) -> Floats:

@@ -36,8 +36,8 @@ def find_flares(blocks: Blocks, background: Callable[[Floats], Floats] | None = 
     excess = rise * (steps.stops - steps.starts if steps.measured else steps.weights)
     padded = np.r_[-np.inf, rise, -np.inf]
     peaks = np.flatnonzero((rise > padded[:-2]) & (rise >= padded[2:]) & (significance > _PEAK))
-    first = np.array([_foot(rise, significance > _WING, peak, -1) for peak in peaks], int)
-    last = np.array([_foot(rise, significance > _WING, peak, 1) for peak in peaks], int)
+    raised = significance > _WING
+    first, last = (np.array([_foot(rise, raised, peak, step) for peak in peaks.tolist()], np.int64) for step in (-1, 1))
     shared_before, shared_after = first == np.r_[-1, last][:-1], last == np.r_[first, -1][1:]
     running = np.r_[0, np.cumsum(excess)]
     axis, good = blocks.cells.axes[0], line_of(blocks.cells).timeline.good

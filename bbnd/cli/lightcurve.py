@@ -52,7 +52,7 @@ def run(path: str, options: Namespace) -> Report:
     limits = {"min_width": options.min_width, "max_blocks": options.max_blocks}
     blocks = search_series(series.cells, method=options.method, false_alarm=options.false_alarm, **limits)
     burst, burst_notes = BurstSearch(None) if options.period else find_burst(blocks)
-    flares = find_flares(blocks, burst and burst.background)
+    flares = find_flares(blocks, burst.background if burst else None)
     peaks = blocks.cells.axes[0].plain(flares["peak"], "peaks")
     durations = _durations(burst, series.time_zero, blocks)
     json = blocks_json(blocks)

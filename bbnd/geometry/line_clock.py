@@ -65,7 +65,7 @@ def whole_frames(sites: Floats, counts: Ints, volumes: Floats, good: Timeline, s
 
     def fit(end_volumes: Floats) -> float:
         share = end_volumes / (end_volumes + volumes[inner])
-        return counts[ends] @ np.log(share) + counts[inner] @ np.log1p(-share)
+        return float(counts[ends] @ np.log(share) + counts[inner] @ np.log1p(-share))
 
     if fit(volumes[ends] * factors) <= fit(volumes[ends]) + 1:
         return volumes

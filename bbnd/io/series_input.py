@@ -15,7 +15,8 @@ from bbnd.io.fasta import Sequences
 from bbnd.io.images import Image
 from bbnd.io.lightcurves import LightCurve
 from bbnd.io.table import Range, Table
-from bbnd.series import bin_cells, event_cells, letter_cells, measurement_cells
+from bbnd.series_cells import bin_cells, event_cells
+from bbnd.series_channels import letter_cells, measurement_cells
 
 #: Dead time is corrected for in steps of this many events.
 _EVENTS_IN_STEP = 200
@@ -97,7 +98,8 @@ def _events(
     name = columns[0] if columns else table.time_name
     if name is None:
         raise ValueError(f"no column is named as the time; choose one with --columns from {', '.join(table.names)}")
-    timing, notes = table.timing, []
+    timing = table.timing
+    notes: list[str] = []
     chosen, labels, names = _in_bands(table.select(energy=energy), bands)
     points = chosen.points([name])
     window, exposure = timing.good_times, None

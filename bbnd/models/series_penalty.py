@@ -43,7 +43,7 @@ def tabulated_penalty(noise: Noise, sampled: bool, false_alarm: float) -> tuple[
         and family.get("sampled", False) == sampled
     ]
     tabulated = sorted({family["channels"] for family in families})
-    if not families or channels > tabulated[-1] or noise.depth < min(family["depth"] for family in families):
+    if not families or channels > tabulated[-1] or 1.5 * noise.depth < min(family["depth"] for family in families):
         return None
     if sampled and noise.depth > 1.05 * max(family["depth"] for family in families):
         return None  # a marginal likelihood, unlike a greatest one, never settles as the cells get brighter

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bbnd.analysis.binning import even_steps, gather
+from bbnd.base.axes import Axis
 from bbnd.base.types import Floats
 from bbnd.blocks import Blocks
 from bbnd.geometry.cells import Cells
@@ -56,7 +57,7 @@ def plot_series(
         ax = pyplot.subplots(figsize=(8, 3.6), layout="constrained")[1]
     cells, line = blocks.cells, line_of(blocks.cells)
     axis = cells.axes[0]
-    span = (line.starts[0], line.stops[-1]) if view is None else tuple(axis.plain(view, "view"))
+    span = (line.starts[0], line.stops[-1]) if view is None else _as_view(view, axis)
     zero = round_origin(*span) if origin is None else float(axis.plain(origin, "origin"))
     letters = cells.channels is not None and cells.channels.kind == "letters"
     times, block = _outline(blocks, span)
@@ -80,13 +81,20 @@ def plot_series(
     return ax
 
 
+def _as_view(view: Any, axis: Axis) -> tuple[float, float]:
+    ends = axis.plain(view, "view")
+    if ends.shape != (2,) or not -math.inf < ends[0] < ends[1] < math.inf:
+        raise ValueError(f"view must be a (low, high) pair with low below high, got {view!r}")
+    return ends[0], ends[1]
+
+
 def round_origin(low: float, high: float) -> float:
     """Return 0, or a round time at or before `low` if the axis would otherwise need many digits."""
     step = 10.0 ** math.ceil(math.log10(high - low))
     return math.floor(low / step) * step if abs(low) > 1000 * (high - low) else 0.0
 
 
-def draw_data(ax: "Axes", cells: Cells, span: tuple[float, ...], zero: float, bins: int | None = None) -> Any:
+def draw_data(ax: "Axes", cells: Cells, span: tuple[float, float], zero: float, bins: int | None = None) -> Any:
     """Draw a few bins or measurements as points with errors, and many, or events, as a histogram."""
     line = line_of(cells)
     shown = np.flatnonzero((line.stops > span[0]) & (line.starts < span[1]))
@@ -107,7 +115,7 @@ def draw_data(ax: "Axes", cells: Cells, span: tuple[float, ...], zero: float, bi
     return ax.plot(times - zero, levels, color=DATA_COLOUR, linewidth=0.7, label="data", zorder=1)[0]
 
 
-def dress_axes(ax: "Axes", cells: Cells, span: tuple[float, ...], zero: float) -> None:
+def dress_axes(ax: "Axes", cells: Cells, span: tuple[float, float], zero: float) -> None:
     """Label the axes, set their limits and shade the gaps."""
     axis, channels = cells.axes[0], cells.channels
     name = axis.name or ("phase" if line_of(cells).periodic else "time")
@@ -137,13 +145,13 @@ def legend(ax: "Axes", handles: list[Any]) -> None:
         text.set_parse_math(False)
 
 
-def _gaps(cells: Cells, span: tuple[float, ...]) -> Floats:
+def _gaps(cells: Cells, span: tuple[float, float]) -> Floats:
     good = line_of(cells).timeline.good
     gaps = np.column_stack([good.stops[:-1], good.starts[1:]])
     return gaps[np.diff(gaps.clip(*span))[:, 0] > _VISIBLE_GAP * (span[1] - span[0])]
 
 
-def _outline(blocks: Blocks, span: tuple[float, ...]) -> tuple[Floats, Any]:
+def _outline(blocks: Blocks, span: tuple[float, float]) -> tuple[Floats, Any]:
     """Return the corners of the blocks' steps, and the block at each, or -1 where the line is broken."""
     first = np.flatnonzero(np.diff(blocks.block_of_cell, prepend=-1))
     steps = gather(blocks.cells, first)
@@ -151,7 +159,7 @@ def _outline(blocks: Blocks, span: tuple[float, ...]) -> tuple[Floats, Any]:
     return times, np.append(blocks.block_of_cell[first], -1)[run]
 
 
-def _broken(starts: Floats, stops: Floats, gaps: Floats, span: tuple[float, ...]) -> tuple[Floats, Any]:
+def _broken(starts: Floats, stops: Floats, gaps: Floats, span: tuple[float, float]) -> tuple[Floats, Any]:
     """Return the corners of steps within the view, and the step at each, which is -1 across a gap."""
     cuts = np.unique(np.r_[starts, stops[-1], gaps.ravel()].clip(*span))
     middles = cuts[:-1] + np.diff(cuts) / 2

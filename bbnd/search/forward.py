@@ -34,8 +34,8 @@ def forward(course: Course, log_prior: Floats, draws: int, rng: Generator) -> tu
             odds = np.exp(log_odds - log_odds.max())
             at[alike] = rng.choice(node, len(alike), p=odds / odds.sum())
         left[here] -= 1
-        for draw in here:
-            trails[draw].append(at[draw])
+        for number in here:
+            trails[number].append(at[number])
     drawn = [rows[trail[::-1]] for trail in trails]
     for draw, trail in zip(
         drawn, trails, strict=True
