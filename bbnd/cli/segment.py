@@ -1,6 +1,7 @@
 """Divide the events of a table, or the counts of an image, into blocks of constant rate."""
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -105,12 +106,18 @@ def _geometry(table: "Table", names: list[str], options: Namespace, notes: list[
 def _segment_image(image: "Image", options: Namespace) -> Report:
     import numpy as np
 
+    from bbnd.base.axes import Axis
     from bbnd.io.images import write_image
     from bbnd.segmentation import segment_counts
 
     if options.columns:
         raise ValueError("--columns is for a table, and the file holds an image")
-    blocks = segment_counts(image.values, method=options.method, false_alarm=options.false_alarm)
+    # FITS pixels count from 1, and its first axis, x, is the array's last.
+    edges = [np.arange(length + 1) + 0.5 for length in image.values.shape]
+    names = ["x", "y", "z", *(f"axis{number}" for number in range(4, len(edges) + 1))][: len(edges)]
+    search = {"method": options.method, "false_alarm": options.false_alarm}
+    blocks = segment_counts(image.values, edges=edges if len(edges) > 1 else edges[0], **search)
+    blocks = replace(blocks, cells=replace(blocks.cells, axes=tuple(map(Axis, reversed(names)))))
     size = " by ".join(map(str, reversed(image.values.shape)))
     report = _report(blocks, f"{counted(blocks.counts.sum(), 'event')} in {size} pixels", image.notes)
     report.files["labels.fits"] = lambda path: write_image(blocks.labels.astype(np.int32), image.sky(), path)

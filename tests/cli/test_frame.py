@@ -162,6 +162,8 @@ def test_the_labels_of_an_image_keep_its_wcs(run, rng):
     assert run("segment", "image.fits").status == 0
     labels, header = fits.getdata("image-segment/labels.fits", header=True)
     assert np.array_equal(labels == labels[6, 21], image > 300) and header["CRVAL1"] == 83.6
+    bright = Table.read("image-segment/blocks.ecsv")[labels[6, 21]]
+    assert (bright["x"], bright["y"]) == pytest.approx((22.5, 7), abs=0.1)
 
 
 def test_json_is_strict():
