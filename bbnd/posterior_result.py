@@ -1,7 +1,7 @@
 """The posterior of the changepoints of a series, and what can be read off it."""
 
 from dataclasses import dataclass
-from numbers import Real
+from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -80,7 +80,7 @@ class Posterior:
 
     def density(self, bins: Any = 500) -> tuple[Floats, Floats]:
         """Return the expected number of changepoints for each unit of the axis, and the edges, as `numpy.histogram`."""
-        edges = np.linspace(*self._span, bins + 1) if isinstance(bins, int) else self._axis.plain(bins, "bins")
+        edges = np.linspace(*self._span, bins + 1) if isinstance(bins, Integral) else self._axis.plain(bins, "bins")
         found = np.histogram(np.concatenate([places for places, _ in self.draws]), edges)[0]
         return dress_volumes(found / len(self.draws) / np.diff(edges), self.cells.axes, -1), self._axis.dress(edges)
 

@@ -59,8 +59,10 @@ def event_cells(
             raise ValueError("dead_time cannot be used with periodic; give the live fraction as exposure instead")
         times, order = _sorted(fold(times, *period))
         rows, timeline = rows[order], timeline.folded(*period)
+    if tick:
+        times = frame_times(times, tick, timeline.good)
 
-    cells = _cells_of_sorted(frame_times(times, tick, timeline.good) if tick else times, timeline, tick, blind, period)
+    cells = _cells_of_sorted(times, timeline, tick, blind, period)
     cell_of_event = np.full(len(points.values), -1, np.int32)
     cell_of_event[rows] = np.repeat(np.arange(len(cells), dtype=np.int32), cells.counts)
     cell_of_event = points.spread(cell_of_event)

@@ -43,10 +43,10 @@ def families() -> Iterator[Noise]:
     yield from (Noise("events", 0, depth) for depth in (1, 1.15, 1.6, 3, 10, 100))
     yield from (Noise("bins", 0, depth) for depth in (1e-4, 1e-2, 0.1, 1, 3, 10, 100))
     yield Noise("measurements", 0)
-    yield from (Noise("letters", 0, shares=(1 / channels,) * channels) for channels in (2, 4, 8, 20))
+    yield from (Noise("letters", 0, shares=(1 / channels,) * channels) for channels in (2, 4))
     variants = [
         Noise("events", 0, ring=True),
-        *(Noise("events", 0, shares=(1 / bands,) * bands) for bands in (2, 4, 8)),
+        *(Noise("events", 0, shares=(1 / bands,) * bands) for bands in (2, 4)),
     ]
     for variant in variants:
         yield from (replace(variant, depth=depth) for depth in (1, 10))

@@ -20,6 +20,8 @@ from bbnd.geometry.line import line_of
 _JOINED, _APART, _BURST = 3.0, 4.5, 6.0
 #: The excess is summed this share of the burst's length beyond each of its ends, to take in what the blocks miss.
 _MARGIN = 0.1
+#: The background's mean squared residual, in standard errors, that earns a note, and that rules out a duration.
+_ROUGH, _UNSTEADY = 1.5, 3.0
 _HIGHEST_DEGREE = 4
 _RESAMPLES = 400
 _SHARES = np.array([0.05, 0.25, 0.75, 0.95])
@@ -63,8 +65,6 @@ def find_burst(blocks: Blocks) -> BurstSearch:
     if (found := _extent(steps, gather(cells, coarse))) is None:
         return BurstSearch(None)
     opening, closing = found
-    if opening == 0 or closing == len(first) - 1:
-        return BurstSearch(None, ("No T90 is given, as the brightest episode runs to an end of the data.",))
     margin = _MARGIN * (steps.stops[closing] - steps.starts[opening])
     start = max(steps.starts[opening] - margin, steps.middles[0])
     stop = min(steps.stops[closing] + margin, steps.middles[-1])
@@ -73,12 +73,18 @@ def find_burst(blocks: Blocks) -> BurstSearch:
     burst = _measure(fine, inside)
     if burst is None or burst.significance < _BURST:
         return BurstSearch(None)
-    good = line_of(cells).timeline.good
-    missing = 1 - np.diff(good.live(np.array([start, stop])))[0] / (stop - start)
-    if missing > 0.5:
+    expected = burst.background(fine.middles)
+    roughness = np.mean(((fine.levels - expected) / fine.errors(expected))[~inside] ** 2)
+    gaps = 1 - np.diff(line_of(cells).timeline.good.live(np.array([start, stop])))[0] / (stop - start)
+    if roughness > _UNSTEADY:
+        return BurstSearch(None, ("No T90 is given, as there is no steady background round the brightest episode.",))
+    if gaps > 0.5:
         return BurstSearch(None, ("No T90 is given, as most of the brightest episode falls in gaps.",))
-    note = f"Gaps cover {missing:.0%} of the burst, and T90 counts no emission in them."
-    return BurstSearch(burst, (note,) if missing > 0.01 else ())
+    notes = {
+        "The background is not smooth, so the errors of T90 and T50 are too small.": roughness > _ROUGH,
+        f"Gaps cover {gaps:.0%} of the burst, and T90 counts no emission in them.": gaps > 0.01,
+    }
+    return BurstSearch(burst, tuple(note for note, applies in notes.items() if applies))
 
 
 def quiet_level(steps: Bins) -> float:
@@ -95,18 +101,21 @@ def _extent(steps: Bins, bins: Bins) -> tuple[int, int] | None:
     settle.
     """
     block = np.searchsorted(steps.starts, bins.middles, side="right") - 1
-    raised = steps.levels > quiet_level(steps)
+    levels = steps.levels
+    # A drift rises to an end of the data, but a burst has lower ground on both sides.
+    enclosed = levels > np.maximum(np.minimum.accumulate(levels), np.minimum.accumulate(levels[::-1])[::-1])
+    raised = enclosed & (levels > quiet_level(steps))
     for _ in range(20):
         fitted = _background(bins, ~raised[block])(bins.middles)
         expected = np.bincount(block, fitted * bins.weights) / steps.weights
-        significance = (steps.levels - expected) / steps.errors(expected)
+        significance = enclosed * (levels - expected) / steps.errors(expected)
         before, raised = raised, significance > _JOINED
-        if (raised == before).all() or raised.all():
+        if (raised == before).all():
             break
     peak = int(significance.argmax())
     if significance[peak] < _APART:
         return None
-    excess = (steps.levels - expected) * (steps.stops - steps.starts)
+    excess = (levels - expected) * (steps.stops - steps.starts)
     opening, closing = _run_around(raised, peak)
     apart = np.flatnonzero((significance > _APART) & (excess > 0.01 * excess[opening : closing + 1].sum()))
     return _run_around(raised, apart.min(initial=peak))[0], _run_around(raised, apart.max(initial=peak))[1]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bbnd.analysis.binning import gather
+from bbnd.analysis.binning import Bins, gather
 from bbnd.analysis.bursts import quiet_level
 from bbnd.base.types import Bools, Floats
 from bbnd.block_table import with_units
@@ -28,7 +28,10 @@ def find_flares(blocks: Blocks, background: Callable[[Floats], Floats] | None = 
     """
     from astropy.table import Table
 
+    line = line_of(blocks.cells)
     steps = gather(blocks.cells, np.flatnonzero(np.diff(blocks.block_of_cell, prepend=-1)))
+    if line.periodic and len(blocks) > 1:
+        steps = _from_the_lowest(steps, wrapped=len(steps.starts) > len(blocks))
     levels = steps.levels
     quiet = np.full(len(levels), quiet_level(steps)) if background is None else background(steps.middles)
     rise = levels - quiet
@@ -40,8 +43,9 @@ def find_flares(blocks: Blocks, background: Callable[[Floats], Floats] | None = 
     first, last = (np.array([_foot(rise, raised, peak, step) for peak in peaks.tolist()], np.int64) for step in (-1, 1))
     shared_before, shared_after = first == np.r_[-1, last][:-1], last == np.r_[first, -1][1:]
     running = np.r_[0, np.cumsum(excess)]
-    axis, good = blocks.cells.axes[0], line_of(blocks.cells).timeline.good
-    middles = good.time_at((good.live(steps.starts) + good.live(steps.stops)) / 2)  # never in a gap
+    axis, good = blocks.cells.axes[0], line.timeline.good
+    # Halfway through a block's good time is never in a gap.
+    middles = steps.middles if line.periodic else good.time_at((good.live(steps.starts) + good.live(steps.stops)) / 2)
     columns = {
         "start": axis.dress(np.where(shared_before, middles[first], steps.starts[first])),
         "peak": axis.dress(middles[peaks]),
@@ -54,6 +58,18 @@ def find_flares(blocks: Blocks, background: Callable[[Floats], Floats] | None = 
         "complete": (first > 0) & (last < len(levels) - 1),
     }
     return with_units(Table(columns), dict.fromkeys(("start", "peak", "end"), "" if axis.is_date else axis.unit))
+
+
+def _from_the_lowest(steps: Bins, wrapped: bool) -> Bins:
+    """Unroll the blocks of a periodic series from the lowest round to itself, so that the seam cuts no flare."""
+    period = steps.stops[-1] - steps.starts[0]
+    starts, stops, sums, weights = np.array(steps[:4])
+    if wrapped:
+        stops[-1], sums[-1], weights[-1] = stops[0] + period, sums[-1] + sums[0], weights[-1] + weights[0]
+        starts, stops, sums, weights = starts[1:], stops[1:], sums[1:], weights[1:]
+    turns, order = np.divmod(np.argmin(sums / weights) + np.arange(len(sums) + 1), len(sums))
+    shift = turns * period
+    return Bins(starts[order] + shift, stops[order] + shift, sums[order], weights[order], steps.measured)
 
 
 def _foot(rise: Floats, raised: Bools, peak: int, step: int) -> int:

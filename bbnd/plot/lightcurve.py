@@ -7,7 +7,7 @@ import numpy as np
 from bbnd.analysis.bursts import Burst
 from bbnd.base.types import Floats
 from bbnd.blocks import Blocks
-from bbnd.geometry.line import line_of
+from bbnd.geometry.line import fold, line_of
 from bbnd.plot.series import COLOURS, legend, plot_series, round_origin
 
 if TYPE_CHECKING:
@@ -31,6 +31,7 @@ def plot_lightcurve(
     views = [(low, high)]
     if burst and (length := burst.stop - burst.start) < _BRIEF * (high - low):
         views.append((max(low, burst.start - length / 10), min(high, burst.stop + length / 10)))
+    peaks = fold(peaks, low, high) if line.periodic else peaks
     zero = round_origin(low, high) if time_zero is None else time_zero
     figure, panels = pyplot.subplots(len(views), figsize=(8, 0.5 + 3 * len(views)), layout="constrained", squeeze=False)
     for ax, view in zip(panels[:, 0], views, strict=True):

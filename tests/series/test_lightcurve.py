@@ -9,6 +9,7 @@ import bbnd
 from bbnd.analysis.bursts import find_burst
 from bbnd.analysis.flares import find_flares
 from bbnd.cli.main import main
+from bbnd.plot.series import plot_series
 from bbnd.simulate.series import poisson_steps
 
 EDGES = np.linspace(-60, 140, 2001)
@@ -34,8 +35,10 @@ def test_a_burst_in_rates_with_errors(rng):
     assert burst.t90 == pytest.approx(9, abs=0.3)
 
 
-@pytest.mark.parametrize("rates", [DRIFT, 400 - 0.02 * (MIDDLES - 40) ** 2, 200 + 600 * (MIDDLES > 120)])
-def test_a_drift_or_a_step_is_not_a_burst(rates):
+@pytest.mark.parametrize(
+    "rates", [DRIFT, 400 - 0.02 * (MIDDLES - 40) ** 2, 200 + 600 * (MIDDLES > 120), 200 + 600 * (MIDDLES > 0) + BOX]
+)
+def test_a_drift_a_step_or_an_unfinished_burst_has_no_duration(rates):
     assert find_burst(bbnd.segment(poisson_steps(EDGES, rates, 0))).burst is None
 
 
@@ -49,9 +52,14 @@ def test_flares_share_their_valley():
     ]
 
 
+def test_the_seam_of_a_period_cuts_no_flare():
+    (flare,) = find_flares(bbnd.segment_counts([900] * 2 + [100] * 14 + [400] * 2 + [900] * 2, periodic=20, penalty=5))
+    assert tuple(flare["start", "peak", "end", "complete"]) == (16, 20, 22, True)
+
+
 def test_the_plot_breaks_at_gaps_and_keeps_text_plain():
     times = {r"$\oops$": poisson_steps(np.array([0, 1, 2, 3]), np.array([99, 0, 99]), 0)}
-    ax = bbnd.segment(times, window=[(0, 1), (2, 3)], penalty=9).plot()
+    ax = plot_series(bbnd.segment(times, window=[(0, 1), (2, 3)], penalty=9))
     ax.figure.canvas.draw()
     x, y = next(line for line in ax.lines if line.get_label() == "blocks").get_data()
     assert x[np.isfinite(y)].tolist() == [0, 1, 2, 3] and x[np.isnan(y)].tolist() == [1, 2]
