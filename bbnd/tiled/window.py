@@ -1,0 +1,90 @@
+"""The whole field's lattice and window, from its survey."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from scipy.spatial import ConvexHull, QhullError
+
+from bbnd.base.axes import Axis
+from bbnd.base.types import Floats
+from bbnd.geometry.frame import Frame, extent, name_of
+from bbnd.geometry.inferred import _polytope, _spread
+from bbnd.geometry.lattice import Lattice, find_lattice, sites_held, staircase
+from bbnd.geometry.window import Window, make_window
+from bbnd.tiled.survey import Survey, Tally
+
+_ENOUGH = 100_000  # events on a row of sites, to tell whether it is a whole row or half of one
+
+
+def lattice_of(survey: Survey, resolution: Any, axes: tuple[Axis, ...]) -> Lattice | None:
+    """Return the lattice that one machine would find."""
+    if resolution is None:
+        resolution = [_step(tally, survey.events) for tally in survey.tallies]
+    return find_lattice(survey.outermost, resolution, axes)
+
+
+def _step(tally: Tally | None, events: int) -> float:
+    if tally is None or events - len(tally.values) < max(4, events / 10):
+        return 0.0
+    lattice = find_lattice(np.repeat(tally.values, 3)[:, None], None, (Axis(),))
+    return 0.0 if lattice is None else float(lattice.steps[0])
+
+
+def on_lattice(window: Window, lattice: Lattice, survey: Survey) -> Window:
+    """Return the window that the sites inside a given one collect their events from."""
+    low, high = window.low.copy(), window.high.copy()
+    for axis in np.flatnonzero(lattice.steps):
+        own, tally = slice(axis, axis + 1), survey.tallies[axis]
+        column = np.r_[survey.sample[:, axis], survey.outermost[:, axis]] if tally is None else _end_rows(tally)
+        line = Lattice(lattice.origin[own], lattice.steps[own])
+        held = sites_held(make_window(low[own], high[own]), line, column[:, None])
+        low[own], high[own] = held.low, held.high
+    if window.polygon is None:
+        return make_window(low, high)
+    return make_window(low, high, staircase(window.polygon, lattice.origin, lattice.steps, survey.events))
+
+
+def _end_rows(tally: Tally) -> Floats:
+    """Return the values of the events on the first few and last few sites, thinned if they are very many."""
+    place = np.arange(len(tally.values))
+    counts = tally.counts * (np.minimum(place, place[::-1]) < 4)
+    return np.repeat(tally.values, np.ceil(counts * min(1, _ENOUGH / counts.max())).astype(int))
+
+
+def box_round(survey: Survey, lattice: Lattice | None, axes: tuple[Axis, ...]) -> Window:
+    """Return the box round the events, moved out by the mean gap, and on a lattice to midway between sites."""
+    low, high = extent(survey.outermost if lattice is None else lattice.snap(survey.outermost))
+    for axis in np.flatnonzero(low == high):
+        raise ValueError(f"window must be given when {name_of(axis, axes)} is constant, got only {low[axis]:g} in it")
+    gap = (high - low) / (survey.events - 1)
+    if lattice is not None:
+        rounded = lattice.steps > 0
+        gap[rounded] = lattice.steps[rounded] * (gap[rounded] // lattice.steps[rounded] + 0.5)
+    return make_window(low - gap, high + gap)
+
+
+def hull_round(outermost: Floats, events: int, frame: Frame, lattice: Lattice | None) -> Window | None:
+    """Return the grown hull of the outermost events, in working coordinates, or None if they fill their box.
+
+    A hull with V corners misses about V events' worth of the field: see `bbnd.geometry.inferred`.
+    """
+    low, high = extent(outermost)
+    try:
+        hull = ConvexHull((outermost - low) / (high - low))
+    except QhullError:
+        return None
+    found, dimension = len(hull.vertices), len(low)
+    growth = events / max(events - found, events / 3)
+    if hull.volume * growth * (1 + (4 * np.sqrt(found) + 2) / events) >= 1:
+        return None
+    corners = outermost[hull.vertices]
+    corners = corners.mean(axis=0) + (corners - corners.mean(axis=0)) * growth ** (1 / dimension)
+    steps = np.zeros(dimension) if lattice is None else lattice.steps / frame.scales
+    if dimension == 3:
+        return _polytope(_spread(corners, steps))
+    outline = shapely.multipoints(corners).convex_hull
+    pixels = staircase(outline, outermost[0], steps, events)
+    if pixels is outline or not isinstance(pixels, shapely.Polygon):
+        pixels = shapely.multipoints(_spread(corners, steps)).convex_hull
+    return make_window(low, high, pixels)
