@@ -1,0 +1,84 @@
+"""Marking sources on the blocks."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bbnd.analysis.sources import Sources
+from bbnd.plot.blocks import plot_map
+from bbnd.plot.plane import Pair, choose_pair, natural_order, on_sky
+from bbnd.plot.series import COLOURS, plot_series, round_origin
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_NUMBERS = 40
+#: Ellipses are drawn at this many standard deviations.
+REACH = 2.0
+
+
+def plot_sources(
+    sources: Sources,
+    ax: "Axes | None" = None,
+    *,
+    axes: Sequence[int | str] | None = None,
+    numbers: bool = True,
+    **options: Any,
+) -> Any:
+    """Draw the blocks, with a ring round each source and a two-sigma ellipse round those that are larger.
+
+    Parameters
+    ----------
+    sources : Sources
+        What `Blocks.sources` returned.
+    ax, axes, **options
+        As for `Blocks.plot`.
+    numbers : bool
+        Whether to number the 40 most significant sources, as their table does.
+    """
+    blocks = sources._blocks
+    if sources.positions.shape[1] == 1:
+        return _plot_in_series(sources, ax, options)
+    drawn = plot_map(blocks, ax, axes=axes, **options)
+    if isinstance(drawn, np.ndarray):
+        order = natural_order(blocks)
+        for row, column in zip(*np.tril_indices(len(drawn)), strict=True):
+            mark_sources(drawn[row, column], sources, (order[column], order[row + 1]), numbers=numbers)
+    else:
+        mark_sources(drawn, sources, choose_pair(blocks, axes), numbers=numbers)
+    return drawn
+
+
+def mark_sources(ax: "Axes", sources: Sources, pair: Pair, *, numbers: bool, colour: str = COLOURS[5]) -> None:
+    """Mark the sources on a map whose limits are set."""
+    from matplotlib.collections import LineCollection
+    from matplotlib.patheffects import withStroke
+
+    places, spreads = sources.positions[:, pair], sources._spreads[:, pair][:, :, pair]
+    values, vectors = np.linalg.eigh(spreads)
+    turn = np.linspace(0, 2 * np.pi, 61)
+    rims = REACH * (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ [np.cos(turn), np.sin(turn)]
+    if on_sky(sources._blocks) and 0 in pair:  # spreads are in true degrees
+        rims[:, pair.index(0)] /= np.cos(np.radians(sources.positions[:, 1:2]))
+    view = abs(np.diff([ax.get_xlim(), ax.get_ylim()]))
+    wide = (np.ptp(rims, axis=2) / view.T).max(axis=1, initial=0) > 0.04
+    ellipses: Any = (places[:, :, None] + rims)[wide].transpose(0, 2, 1)
+    ax.add_collection(LineCollection(ellipses, colors=colour, linewidths=0.8, linestyles="--"), autolim=False)
+    ring = 110 if len(sources) <= 100 else 45
+    ax.scatter(*places[~wide].T, s=ring, facecolors="none", edgecolors=colour, linewidths=0.8, zorder=3)
+    ax.scatter(*places[wide].T, s=30, marker="+", color=colour, linewidths=0.8, zorder=3)
+    style: dict[str, Any] = {"fontsize": 7, "color": "white", "path_effects": [withStroke(linewidth=1.3, foreground="k")]}
+    for number, place in enumerate(places[: _MOST_NUMBERS * numbers]):
+        ax.annotate(str(number), tuple(place), (5, 4), textcoords="offset points", **style).set_in_layout(False)
+
+
+def _plot_in_series(sources: Sources, ax: "Axes | None", options: dict[str, Any]) -> "Axes":
+    blocks = sources._blocks
+    axis, (starts, stops) = blocks._axis, blocks._spans
+    origin = options.pop("origin", None)
+    zero = round_origin(starts.min(), stops.max()) if origin is None else axis.plain(origin, "origin")
+    ax = plot_series(blocks, ax, origin=axis.dress(np.array(zero)), **options)
+    marks: dict[str, Any] = {"marker": "v", "markersize": 4, "linestyle": "", "color": "black"}
+    ax.plot(sources.positions[:, 0] - zero, np.full(len(sources), 0.98), transform=ax.get_xaxis_transform(), **marks)
+    return ax
