@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bbnd.cli import options as shared
+from bbnd.cli import tiled
 from bbnd.cli.report import Report, blocks_json, counted, table_lines
 
 if TYPE_CHECKING:
@@ -41,6 +42,7 @@ def add_options(parser: ArgumentParser) -> None:
     )
     add("--skip-nan", action="store_true", help="leave out rows with NaN or infinity, instead of refusing them")
     shared.add_selection_options(parser)
+    tiled.add_options(parser)
 
 
 def run(path: str, options: Namespace) -> Report:
@@ -48,6 +50,8 @@ def run(path: str, options: Namespace) -> Report:
     from bbnd.io.images import Image
     from bbnd.io.table import Table
 
+    if tiled.is_wanted(path, options):
+        return tiled.run(path, options)
     data = shared.read_input(path, options)
     if isinstance(data, Table):
         return _segment_events(data.select(energy=options.energy, time=options.time), options)

@@ -81,7 +81,7 @@ def segment_tiled(
         raise ValueError(
             f"events_per_tile must be a whole number of at least {_FEWEST_EVENTS_A_TILE:,}, got {events_per_tile!r}"
         )
-    _require_dask()
+    require_dask()
     source = as_partitions(points, columns, events_per_tile)
     geometry = Geometry(window, exposure, resolution, scales, periodic, sky)
     with connected(client) as cluster:
@@ -89,7 +89,8 @@ def segment_tiled(
         return _segment(cluster, source, settled, events_per_tile, PoissonGamma() if model is None else model, costs)
 
 
-def _require_dask() -> None:
+def require_dask() -> None:
+    """Say how to install Dask if it is missing."""
     try:
         import dask.dataframe
         import dask.distributed  # noqa: F401

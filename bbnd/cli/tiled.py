@@ -1,0 +1,129 @@
+"""``bbnd segment`` on one large field: a folder of Parquet partitions, or a Parquet file with ``--tiled``."""
+
+from argparse import ArgumentParser, Namespace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bbnd.cli import options as shared
+from bbnd.cli.report import Report, counted, rows_json, table_lines
+
+if TYPE_CHECKING:
+    from dask.array import Array
+
+_ROWS_A_FILE = 2**24
+_UNTILED_OPTIONS = ("energy", "time", "hdu", "decimal", "date_order")
+_SKY = (("ra", "dec"), ("glon", "glat"), ("l", "b"))
+_POSITIONS = (*_SKY, ("x", "y", "z"), ("x", "y"), ("lon", "lat"), ("longitude", "latitude"))
+
+
+def add_options(parser: ArgumentParser) -> None:
+    """Declare the options for a tiled field."""
+    add = parser.add_argument_group("one large field").add_argument
+    add("--tiled", action="store_true", help="segment a Parquet file in tiles on Dask, as a folder of them always is")
+    add("--events-per-tile", type=shared.whole_number, metavar="N", help="the size of a tile (default: 500000)")
+
+
+def is_wanted(path: str, options: Namespace) -> bool:
+    """Whether the input is to be segmented in tiles."""
+    return bool(options.tiled or options.events_per_tile or Path(path).is_dir())
+
+
+def run(path: str, options: Namespace) -> Report:
+    """Segment one field in tiles."""
+    from bbnd.tiled.segment import connected, require_dask, segment_tiled
+
+    _refuse_options(options)
+    require_dask()
+    from bbnd.tiled.partitions import open_parquet
+
+    frame = open_parquet(Path(path))
+    names, notes = _columns(frame, options.columns)
+    settings = _settings(names, options, notes)
+    cluster = partial(connected, options.scheduler, options.workers, options.threads)
+    with cluster() as client:
+        blocks = segment_tiled(frame, columns=names, client=client, **settings)
+
+    def write_labels(first: Path) -> None:
+        with cluster() as client:
+            client.compute(_writers(blocks.labels, first.parent.resolve()), sync=True)
+
+    columns = {
+        "counts": blocks.counts,
+        "volume": blocks.volumes,
+        "rate": blocks.rates,
+        "rate_error": blocks.rate_errors,
+    }
+    events = int(blocks.counts.sum())
+    data = f"{counted(events, 'event')} in {', '.join(names)}, in {counted(blocks.options['tiles'], 'tile')}"
+    return Report(
+        json={"n_events": events, "n_blocks": len(blocks), "blocks": rows_json(columns)},
+        summary=lambda: [f"{counted(len(blocks), 'block')} from {data}", *table_lines(blocks.to_table())],
+        notes=[*notes, *blocks.notes],
+        tables={"blocks": blocks.to_table},
+        plots={"blocks": blocks.plot},
+        files={_labels_name(0): write_labels},
+    )
+
+
+def _refuse_options(options: Namespace) -> None:
+    if len(options.files) != 1:
+        raise ValueError("a tiled field must be the only input; put its partitions in one folder, and name that")
+    if given := [name for name in _UNTILED_OPTIONS if getattr(options, name)]:
+        raise ValueError(f"--{given[0].replace('_', '-')} does not apply to a tiled field")
+    if options.method not in ("auto", "coalesce"):
+        raise ValueError(f"--method must be coalesce for a tiled field, got {options.method}")
+
+
+def _columns(frame: Any, asked: list[str] | None) -> tuple[list[str], list[str]]:
+    """Return the columns that were asked for, or else those named as positions, or else all the numbers; and a note."""
+    names = list(frame.columns)
+    known = {str(number): name for number, name in enumerate(names, 1)} | {name.casefold(): name for name in names}
+    if asked:
+        return [name if name in names else known.get(name.casefold(), name) for name in asked], []
+    named = ([known[name] for name in group] for group in _POSITIONS if set(group) <= known.keys())
+    chosen = next(named, list(frame.select_dtypes("number").columns))
+    if len(chosen) not in (2, 3):
+        raise ValueError(f"give --columns, as a tiled field has 2 or 3 and the table has {', '.join(names)}")
+    others = ", ".join(name for name in names if name not in chosen)
+    return chosen, [f"Used {', '.join(chosen)} and not {others:.200}; --columns chooses others."] if others else []
+
+
+def _settings(names: list[str], options: Namespace, notes: list[str]) -> dict[str, Any]:
+    """Turn the options into the arguments of `segment_tiled`."""
+    from bbnd.io.windows import read_window
+
+    settings = {name: getattr(options, name) for name in ("window", "scales", "sky", "skip_nan", "false_alarm")}
+    settings |= {
+        "periodic": shared.periods_by_axis(options.periodic, names),
+        "events_per_tile": options.events_per_tile,
+    }
+    if isinstance(options.window, Path):
+        with shared.about(f"--window {options.window}"):
+            settings["window"] = read_window(options.window, len(names))
+    if not options.sky and not options.columns and tuple(name.casefold() for name in names) in _SKY:
+        settings["sky"] = True
+        notes.append(f"Took {names[0]} and {names[1]} as angles on the sky, so volumes are in square degrees.")
+    return {name: value for name, value in settings.items() if value is not None}
+
+
+def _labels_name(number: int) -> str:
+    return f"labels-{number:04}.parquet"
+
+
+def _writers(labels: "Array", folder: Path) -> list[Any]:
+    """Return a lazy task for each file of labels."""
+    from bbnd.tiled.tasks import later
+
+    chunks = labels.rechunk(_ROWS_A_FILE).to_delayed()
+    return [later(_write, folder=folder, number=number)(chunk) for number, chunk in enumerate(chunks)]
+
+
+def _write(labels: Any, *, folder: Path, number: int) -> None:
+    import numpy as np
+    import pyarrow
+    from pyarrow import parquet
+
+    table = pyarrow.table({"row": number * _ROWS_A_FILE + np.arange(1, len(labels) + 1), "block": labels})
+    encoding = {"use_dictionary": ["block"], "column_encoding": {"row": "DELTA_BINARY_PACKED"}}
+    parquet.write_table(table, folder / _labels_name(number), **encoding)
