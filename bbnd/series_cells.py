@@ -63,9 +63,7 @@ def event_cells(
         times = frame_times(times, tick, timeline.good)
 
     cells = _cells_of_sorted(times, timeline, tick, blind, period)
-    cell_of_event = np.full(len(points.values), -1, np.int32)
-    cell_of_event[rows] = np.repeat(np.arange(len(cells), dtype=np.int32), cells.counts)
-    cell_of_event = points.spread(cell_of_event)
+    cell_of_event = points.spread(_cell_of_each(rows, cells.counts, len(points.values)))
     channels = None if bands is None else _bands_of_events(bands, cell_of_event, cells.volumes)
     return replace(cells, cell_of_event=cell_of_event, channels=channels, axes=(axis,), notes=(*notes, *cells.notes))
 
@@ -76,6 +74,15 @@ def _sorted(times: Floats) -> tuple[Floats, Ints]:
         return times, np.arange(len(times), dtype=np.int32)
     rows = np.argsort(times).astype(np.int32)
     return times[rows], rows
+
+
+def _cell_of_each(rows: Ints, counts: Ints, total: int) -> Ints:
+    """Return the cell of each of `total` rows, given the rows that were kept, in order of time."""
+    if len(counts) == total and (rows[1:] > rows[:-1]).all():
+        return rows
+    cell = np.full(total, -1, np.int32)
+    cell[rows] = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+    return cell
 
 
 def _within(good: Timeline, times: Floats, rows: Ints, notes: list[str]) -> tuple[Floats, Ints]:
@@ -98,24 +105,22 @@ def _cells_of_sorted(
 ) -> Cells:
     sites, counts = distinct(times)
     framed = len(times) > 1.5 * len(sites)
-    # Volumes are measured from the window's start, where floats are finer than at a mission time.
-    origin = timeline.starts[0]
-    local, sites = timeline.shifted(-origin), sites - origin
-    starts, stops = voronoi_spans(sites, local.good, 0.0 if framed else dead_time / 2)
-    volumes: Floats = local.live(stops) - local.live(starts)
-    volumes = np.maximum(volumes, np.spacing(volumes.sum()), out=volumes)
+    good = timeline.good
+    starts, stops = voronoi_spans(sites, good, 0.0 if framed else dead_time / 2)
+    volumes = timeline.between(starts, stops)
+    # Times that differ only in their last bit can leave a cell with no width at all.
+    np.maximum(volumes, np.spacing(max(abs(starts[0]), abs(stops[-1]))) * timeline.weights.min(), out=volumes)
     notes: tuple[str, ...] = ()
     if dead_time:
-        widths = local.good.live(stops) - local.good.live(starts)
-        volumes *= live_shares(sites + origin, counts, stops + origin, widths, dead_time, tick)
+        volumes *= live_shares(sites, counts, stops, good.between(starts, stops), dead_time, tick)
     if framed and (step := tick or clock_step(sites)):
-        fair, volumes = volumes, whole_frames(sites, counts, volumes, local.good, step)
+        fair, volumes = volumes, whole_frames(sites, counts, volumes, good, step)
         if not np.isclose(fair.sum(), volumes.sum(), rtol=1e-9, atol=0):
             notes = (f"The window cuts frames of {step:.6g}, so its volume was counted in whole frames.",)
     elif not tick and len(sites) >= 30 and len(times) > 1.2 * len(sites) and clock_step(sites) is None:
         notes = ("Many times are repeated, though not on a regular clock. Duplicated rows would cause false blocks.",)
-    starts, stops = starts + origin, stops + origin
-    starts[0], stops[-1] = period or (origin, timeline.stops[-1])
+    if period:
+        starts[0], stops[-1] = period
     return Cells(counts, volumes, np.empty(0, np.int32), Line(starts, stops, timeline, bool(period)), notes=notes)
 
 

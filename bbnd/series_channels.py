@@ -40,7 +40,7 @@ def measurement_cells(t: Any, x: Any, sigma: Any, *, window: Any = None, periodi
     note = f"Left out {(~used).sum():,} of {len(used):,} measurements, which are masked or outside the window."
     return Cells(
         np.bincount(cell),
-        good.live(stops) - good.live(starts),
+        good.between(starts, stops),
         cell_of_row,
         Line(starts, stops, good, bool(period), sites=sites),
         channels=Channels("measurements", (unit,), sums[:, None], precisions),

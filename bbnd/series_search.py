@@ -48,10 +48,9 @@ def search_series(
     model = _model(cells, search, model)
     false_alarm = check_false_alarm(false_alarm)
     notes: list[str] = []
-    statistics = _statistics(cells)
-    fitted, evidence = prepare(model, statistics)
-    path = as_path(statistics, fitted, evidence)
-    del statistics
+    table = _statistics(cells)
+    fitted, evidence = prepare(model, table[1:])
+    path = as_path(table[1:], fitted, evidence, out=table)
     if calibrated := penalty is None:
         penalty, calibration_notes = series_penalty(noise_like(cells, model), search, model, false_alarm)
         notes += calibration_notes
@@ -132,11 +131,17 @@ def _model(cells: Cells, search: SeriesSearch, model: Model | None) -> Model:
 
 
 def _statistics(cells: Cells) -> Floats:
-    """Return the cells' statistics, with measurements taken about their mean so that no offset costs precision."""
-    statistics = cells.statistics
-    if cells.channels is not None and cells.channels.kind == "measurements":
-        statistics[:, 0] -= statistics[:, 1] * (statistics[:, 0].sum() / statistics[:, 1].sum())
-    return statistics
+    """Return the cells' statistics under a spare row, so that they can be turned into running totals where they lie.
+
+    Measurements are taken about their mean, so that no offset costs precision.
+    """
+    channels = cells.channels
+    sums, weights = (cells.counts[:, None], cells.volumes) if channels is None else (channels.sums, channels.weights)
+    table = np.empty((len(cells) + 1, sums.shape[1] + 1))
+    table[1:, :-1], table[1:, -1] = sums, weights
+    if channels is not None and channels.kind == "measurements":
+        table[1:, 0] -= weights * (sums.sum() / weights.sum())
+    return table
 
 
 def _check_width(cells: Cells, min_width: Any) -> float:

@@ -30,7 +30,7 @@ class Bins(NamedTuple):
 
     def errors(self, levels: Floats) -> Floats:
         """Return the standard error that each bin's level would have, if its true value were that given."""
-        return np.sqrt((1.0 if self.measured else np.maximum(levels, 1 / self.weights.sum())) / self.weights)
+        return np.sqrt(1.0 if self.measured else np.maximum(levels, 1 / self.weights.sum())) / np.sqrt(self.weights)
 
 
 def gather(cells: Cells, first: Ints) -> Bins:

@@ -50,9 +50,12 @@ class Timeline:
         interval = np.searchsorted(self._before[1:-1], live, side="right")
         return self.starts[interval] + (live - self._before[interval]) / self.weights[interval]
 
-    def shifted(self, offset: float) -> "Timeline":
-        """Return the timeline moved later by `offset`."""
-        return Timeline(self.starts + offset, self.stops + offset, self.weights)
+    def between(self, starts: Floats, stops: Floats) -> Floats:
+        """Return the exposure from each start to its stop, both of which are in the window."""
+        if len(self.starts) > 1:
+            return self.live(stops) - self.live(starts)
+        widths = stops - starts
+        return np.multiply(widths, self.weights[0], out=widths)
 
     def weighted(self, edges: Floats, factors: Floats) -> "Timeline":
         """Multiply the exposure by a step function, which is zero outside its edges. What drops to zero is a gap."""
@@ -112,9 +115,10 @@ def voronoi_spans(sites: Floats, good: Timeline, shift: float = 0.0) -> tuple[Fl
     """Return the start and stop of each site's cell: `shift` beyond halfway to the next site, or at a gap before it."""
     edges = np.empty(len(sites) + 1)
     edges[0], edges[-1] = good.starts[0], good.stops[-1]
-    np.add(sites[:-1], (np.diff(sites) + 2 * shift) / 2, out=edges[1:-1])
+    middles = np.add(sites[:-1], sites[1:], out=edges[1:-1])
+    middles /= 2
     if shift:
-        np.minimum(edges[1:-1], sites[1:], out=edges[1:-1])
+        np.minimum(middles + shift, sites[1:], out=middles)
     starts, stops = edges[:-1], edges[1:]
     if len(good.starts) == 1:
         return starts, stops

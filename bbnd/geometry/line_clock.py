@@ -59,7 +59,7 @@ def whole_frames(sites: Floats, counts: Ints, volumes: Floats, good: Timeline, s
     first, last = first[long], last[long]
     ends, inner = np.r_[first, last], np.r_[first + 1, last - 1]
     margins = np.r_[sites[first] - good.starts[long], good.stops[long] - sites[last]] / step
-    empty = np.r_[np.floor(margins[: len(first)] + 1e-6), np.maximum(np.ceil(margins[len(first) :] - 1e-6) - 1, 0)]
+    empty = np.r_[np.floor(margins[: len(first)] + 1e-3), np.maximum(np.ceil(margins[len(first) :] - 1e-3) - 1, 0)]
     widths = margins * step + np.abs(sites[inner] - sites[ends]) / 2
     factors = 1 + (empty + 0.5 - margins) * step / widths
 

@@ -42,5 +42,5 @@ def plot_posterior(
     counts = np.flatnonzero(posterior.count_probabilities > 1e-3)
     number.bar(counts, posterior.count_probabilities[counts], color=COLOURS[2])
     number.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
-    number.set(xlabel="number of changepoints", ylabel="probability")
+    number.set(xlabel="changepoints", ylabel="probability")
     return axes

@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from bbnd.base.compiled import step
+from bbnd.base.compiled import kernel, step
 from bbnd.base.types import Floats, Ints
 from bbnd.models.counting import Bernoulli, PoissonGamma
 from bbnd.models.evidence import Evidence, log_evidence, log_evidences
@@ -44,19 +44,31 @@ class Path:
         return float(log_evidences(self.evidence, blocks).sum() - penalty * len(blocks))
 
 
-def as_path(statistics: Floats, model: Model, evidence: Evidence) -> Path:
-    """Build the path of a table of statistics, for a fitted model and its compiled evidence."""
-    totals = np.zeros((len(statistics) + 1, statistics.shape[1]))
-    np.cumsum(statistics, axis=0, out=totals[1:])
+def as_path(statistics: Floats, model: Model, evidence: Evidence, out: Floats | None = None) -> Path:
+    """Build the path of a table of statistics, for a fitted model and its compiled evidence.
+
+    The totals go in `out`, whose rows after the first may be the statistics themselves.
+    """
+    ceiling = _ceiling(model, statistics)
+    totals = np.empty((len(statistics) + 1, statistics.shape[1])) if out is None else out
     # A cell that is lost in the rounding of the totals would have no volume, and an infinite rate.
-    least = 4 * np.spacing(totals[-1, -1])
-    if statistics[:, -1].min() < least:
-        np.cumsum(np.maximum(statistics[:, -1], least), out=totals[1:, -1])
+    _accumulate(np.ascontiguousarray(statistics, float), 4 * np.spacing(statistics[:, -1].sum()), totals)
     if type(model) is GaussianLikelihood:
         return Path(totals, evidence, evidence, "gaussian")
     if type(model) is PoissonLikelihood:
         return Path(totals, evidence, evidence, "poisson" if statistics.shape[1] == 2 else None)
-    return Path(totals, evidence, _ceiling(model, statistics))
+    return Path(totals, evidence, ceiling)
+
+
+@kernel
+def _accumulate(statistics: Floats, least: float, totals: Floats) -> None:
+    last = totals.shape[1] - 1
+    for column in range(last + 1):
+        totals[0, column] = 0.0
+    for cell in range(len(statistics)):
+        for column in range(last):
+            totals[cell + 1, column] = totals[cell, column] + statistics[cell, column]
+        totals[cell + 1, last] = totals[cell, last] + max(statistics[cell, last], least)
 
 
 def _ceiling(model: Model, statistics: Floats) -> Evidence | None:
