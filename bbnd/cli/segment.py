@@ -1,13 +1,13 @@
 """Divide the events of a table, or the counts of an image, into blocks of constant rate."""
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, Namespace
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bbnd.cli import options as shared
 from bbnd.cli import tiled
 from bbnd.cli.report import Report, blocks_json, counted, table_lines
+from bbnd.cli.space import add_space_options, refuse_event_options, space_of
 
 if TYPE_CHECKING:
     from bbnd.blocks import Blocks
@@ -23,23 +23,9 @@ _EVENT_OPTIONS = ("energy", "time", "window", "sky", "scales", "periodic", "skip
 def add_options(parser: ArgumentParser) -> None:
     """Declare the options that are this command's own."""
     add = parser.add_argument
-    add(
-        "--window",
-        type=_window,
-        metavar="WINDOW",
-        help="where events could be seen: LOW:HIGH for each column between commas (in 1D, for each good interval), "
-        "or a file of a polygon's corners or of intervals (default: inferred from the events)",
-    )
     methods = ("auto", "coalesce", "divide", "mcmc", "optimal")
     add("--method", choices=methods, default="auto", help="the search; all but coalesce are for 1D (default: auto)")
-    add("--sky", action="store_true", help="the first two columns are longitude and latitude in degrees")
-    add("--scales", type=shared.scales, metavar="A,B", help="the length that counts as 1 on each axis, or 'robust'")
-    add(
-        "--periodic",
-        type=shared.periods,
-        metavar="NAME=PERIOD",
-        help="columns that wrap; LOW:HIGH may stand for PERIOD",
-    )
+    add_space_options(parser, default_scales="1")
     add("--skip-nan", action="store_true", help="leave out rows with NaN or infinity, instead of refusing them")
     shared.add_selection_options(parser)
     tiled.add_options(parser)
@@ -55,8 +41,7 @@ def run(path: str, options: Namespace) -> Report:
     data = shared.read_input(path, options)
     if isinstance(data, Table):
         return _segment_events(data.select(energy=options.energy, time=options.time), options)
-    if given := [name for name in _EVENT_OPTIONS if getattr(options, name)]:
-        raise ValueError(f"--{given[0].replace('_', '-')} is for a table of events, and the file does not hold one")
+    refuse_event_options(options, _EVENT_OPTIONS)
     return _segment_image(data, options) if isinstance(data, Image) else _segment_letters(data, options)
 
 
@@ -70,7 +55,7 @@ def _segment_events(table: "Table", options: Namespace) -> Report:
     columns, notes = (options.columns, []) if options.columns else default_columns(table)
     points = table.points(columns, missing="skip" if options.skip_nan else "refuse")
     names = [axis.name for axis in points.axes]
-    geometry = _geometry(table, names, options, notes)
+    geometry = space_of(table, names, options, notes)
     blocks = segment(points, method=options.method, false_alarm=options.false_alarm, **geometry)
 
     def labels() -> astropy.table.Table:
@@ -80,31 +65,6 @@ def _segment_events(table: "Table", options: Namespace) -> Report:
     report = _report(blocks, f"{counted(blocks.counts.sum(), 'event')} in {', '.join(names)}", notes)
     report.tables["labels"] = labels
     return report
-
-
-def _geometry(table: "Table", names: list[str], options: Namespace, notes: list[str]) -> dict[str, Any]:
-    """Gather what the options and the file say about the space in which the events lie."""
-    from bbnd.io.windows import read_window
-
-    window = options.window
-    if isinstance(window, Path):
-        with shared.about(f"--window {window}"):
-            window = read_window(window, len(names))
-    geometry = {"window": window, "scales": options.scales, "periodic": shared.periods_by_axis(options.periodic, names)}
-    if names == [table.find("time")] and table.is_event_list:
-        timing = table.timing
-        geometry["resolution"] = timing.resolution
-        if timing.good_times is not None:
-            geometry["window"] = timing.good_times if window is None else timing.within(window)
-            geometry["exposure"] = timing.coverage if timing.chips else None
-        if timing.live_fraction < 1:
-            notes.append(f"Rates are not corrected for dead time, whose live fraction is {timing.live_fraction:.4g}.")
-    if options.sky:
-        geometry["sky"] = True
-    elif not options.columns and (sky := table.sky(names)) and sky.wcs is None and list(sky.names) == names[:2]:
-        geometry["sky"] = True
-        notes.append(f"Took {names[0]} and {names[1]} as angles on the sky, so volumes are in square degrees.")
-    return {name: value for name, value in geometry.items() if value is not None}
 
 
 def _segment_image(image: "Image", options: Namespace) -> Report:
@@ -146,14 +106,3 @@ def _report(blocks: "Blocks", data: str, notes: Any) -> Report:
         plots={"blocks": blocks.plot},
         files={"blocks.bbnd": blocks.save},
     )
-
-
-def _window(text: str) -> Path | list[shared.Span]:
-    if Path(text).exists():
-        return Path(text)
-    if ":" not in text and ".." not in text.replace("../", ""):
-        raise ArgumentTypeError(f"must be LOW:HIGH pairs between commas, or a file that exists, got {text!r}")
-    pairs = [shared.span(part) for part in text.split(",")]
-    if any(None in pair for pair in pairs):
-        raise ArgumentTypeError(f"must give both ends of each pair, got {text!r}")
-    return pairs

@@ -74,7 +74,7 @@ def dress_plane(ax: "Axes", blocks: Blocks, pair: Pair, limits: Floats, *, true_
     ax.set_xlabel(axis_label(blocks, pair[0]), parse_math=False)
     ax.set_ylabel(axis_label(blocks, pair[1]), parse_math=False)
     ax.set(xlim=limits[pair[0]], ylim=limits[pair[1]])
-    ax.locator_params(nbins=5)
+    ax.locator_params(nbins=6)
     if on_sky(blocks) and pair[0] == 0 and not axes_of(blocks)[0].name.casefold().startswith("lon"):
         ax.invert_xaxis()  # the sky is seen from inside, with east to the left; the Earth is not
         if limits[0, 0] < 0 < np.ptp(limits[0]) < 359:

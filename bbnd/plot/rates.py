@@ -30,10 +30,12 @@ def rate_colours(blocks: Blocks, cmap: Any, norm: Any) -> "ScalarMappable":
     rates = blocks._rates
     low, high = rates[rates > 0].min(initial=np.inf), rates.max()
     if norm is None and high > 5 * low:
-        # A block with a few stray events must not use up the colours.
+        # Neither a block of a few stray events nor the cores of point sources must use up the colours.
         order = np.argsort(rates)
-        faint = rates[order][np.searchsorted(np.cumsum(blocks.counts[order]), 0.003 * blocks.counts.sum())]
-        norm = LogNorm(max(low, min(faint, high / 5)) / 1.5, high)
+        events, volumes = (np.cumsum(own[order]) / own.sum() for own in (blocks.counts, blocks._volumes))
+        faint = max(low, min(rates[order][np.searchsorted(events, 0.003)], high / 5))
+        bright = min(high, max(rates[order][np.searchsorted(volumes, 0.9997)], 100 * faint))
+        norm = LogNorm(faint / 1.5, bright)
     elif norm is None:
         norm = Normalize(0, (high or 1) * (2 if len(rates) == 1 else 1))
     colours = ScalarMappable(norm, colormaps.get_cmap(cmap))
@@ -44,7 +46,8 @@ def rate_colours(blocks: Blocks, cmap: Any, norm: Any) -> "ScalarMappable":
 
 def add_colour_bar(colours: "ScalarMappable", blocks: Blocks, where: Any) -> None:
     """Put a colour bar beside some axes. That of a single map is as tall as the map, whatever its shape."""
-    extend = "min" if blocks._rates.min() < colours.norm.vmin else "neither"
+    under, over = blocks._rates.min() < colours.norm.vmin, blocks._rates.max() > colours.norm.vmax
+    extend = ("neither", "min", "max", "both")[int(under) + 2 * int(over)]
     if isinstance(where, list):
         bar = where[0].figure.colorbar(colours, ax=where, extend=extend, shrink=0.6, aspect=30)
     elif where.figure.get_layout_engine() is None:

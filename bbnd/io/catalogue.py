@@ -1,0 +1,123 @@
+"""Sources as a catalogue on the sky, and as a DS9 region file."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.table import Column, Table
+from astropy.units import Unit, UnitBase
+
+from bbnd.analysis.sources import Sources, ellipses
+from bbnd.base.types import Floats
+from bbnd.io.observation import Observation
+from bbnd.io.sky import Sky
+
+_ARCSECONDS = 3600
+_REACH = 2  # a region's radii, in standard deviations of the source
+
+
+def catalogue(sources: Sources, observation: Observation) -> Table:
+    """Return the table of sources in the file's own coordinates, with ICRS positions and sizes if they are known."""
+    table = sources.to_table()
+    names = table.colnames[1 : 1 + sources.positions.shape[1]]
+    for axis, clock in observation.clocks.items():
+        table[names[axis]][:] = clock.to_mission(sources.positions[:, axis])
+    plain = ["x", "y", *(name.removeprefix("live ") for name in names[2:])]
+    _rename_axes(table, names, plain)
+    if observation.west is not None:
+        table["x"][:] = (table["x"] - observation.west) % 360 + observation.west
+    _set_rates(table, sources, observation)
+    if observation.sky is not None:
+        _add_sky(table, sources, observation.sky, after=len(names))
+    table.meta["notes"] = [*observation.notes, *table.meta["notes"]]
+    return table
+
+
+def write_regions(table: Table, path: Path) -> None:
+    """Write a catalogue as ellipses at two standard deviations. Only numbers go in, so no file's text can run."""
+    on_sky = "position_angle" in table.colnames
+    if on_sky:  # DS9 measures from the west, and position angles are from the north
+        names, turn = ("ra", "dec", "sky_semi_major", "sky_semi_minor", "position_angle"), 90
+    else:
+        names, turn = ("x", "y", "semi_major", "semi_minor", "angle"), 0
+    mark = '"' * on_sky
+    lines = ["# Region file format: DS9 version 4.1", "global color=cyan", "icrs" if on_sky else "image"]
+    for source, x, y, major, minor, angle in table[["source", *names]].iterrows():
+        radii = ",".join(f"{_REACH * radius:.6g}{mark}" for radius in (major, minor))
+        lines.append(f"ellipse({x:.10g},{y:.10g},{radii},{(angle + turn) % 180:.2f}) # text={{{source}}}")
+    path.write_text("\n".join(lines) + "\n")
+
+
+def _rename_axes(table: Table, old: list[str], new: list[str]) -> None:
+    """Rename the axes' columns all at once. A further axis that is called x or y takes its number instead."""
+    new = [f"axis{axis + 1}" if axis > 1 and name.lower() in new[:2] else name for axis, name in enumerate(new)]
+    pairs = [(was + end, now + end) for was, now in zip(old, new, strict=True) for end in ("", "_error", "_width")]
+    pairs = [(was, now) for was, now in pairs if was in table.colnames]
+    table.rename_columns([was for was, _ in pairs], [f"\0{now}" for _, now in pairs])
+    table.rename_columns([f"\0{now}" for _, now in pairs], [now for _, now in pairs])
+
+
+def _set_rates(table: Table, sources: Sources, observation: Observation) -> None:
+    """Make the net rates counts over exposure: the map's, or else the live time. With neither there are none."""
+    names = ["net_rate", "net_rate_error"]
+    if observation.exposure_at is None and not observation.live_seconds:
+        table.remove_columns(names)
+        return
+    exposure: Any = None  # the library has already divided by a map, unless a background took its place
+    if observation.exposure_at is None:
+        exposure, unit = observation.live_seconds, Unit("s")
+    else:
+        unit = _known_unit(observation.exposure_unit)
+        if sources._blocks.options.get("background"):
+            exposure = _mean_exposures(sources, observation)
+    for name in names:
+        rates = table[name].value if exposure is None else table[name.replace("rate", "counts")].value / exposure
+        table[name] = Column(rates, unit=None if unit is None else Unit("count") / unit)
+
+
+def _mean_exposures(sources: Sources, observation: Observation) -> Floats:
+    """Return the mean of the exposure map over each source's events."""
+    cells, owner = observation.cells, sources._source_of_cell
+    sites, counts = sources._blocks._layout("sources").sites[owner >= 0], cells.counts[owner >= 0]
+    exposures = observation.exposure_at(sites)  # type: ignore[misc]
+    return np.bincount(owner[owner >= 0], counts * exposures) / np.bincount(owner[owner >= 0], counts)
+
+
+def _known_unit(text: str) -> UnitBase | None:
+    try:
+        return Unit(text.replace("seconds", "s").replace("sec", "s")) if text else None
+    except ValueError:
+        return None
+
+
+def _add_sky(table: Table, sources: Sources, sky: Sky, after: int) -> None:
+    """Add positions, their errors and the ellipses on the sky. An error in right ascension is a true angle."""
+    places = sources.positions[:, :2]
+    turn = _to_north_and_east(sky, places)
+    errors, spreads = (
+        turn @ covariances[:, :2, :2] @ turn.transpose(0, 2, 1)
+        for covariances in (sources._position_covariances, sources._spreads)
+    )
+    for index, (name, values) in enumerate(zip(("ra", "dec"), sky.to_icrs(*places.T), strict=True), after + 1):
+        table.add_column(Column(values, unit="deg", description="ICRS"), index, name)
+    shapes = ellipses(spreads)
+    table["ra_error"], table["dec_error"] = (Column(np.sqrt(errors[:, axis, axis]), unit="arcsec") for axis in (1, 0))
+    for name in ("semi_major", "semi_minor"):
+        table[f"sky_{name}"] = Column(shapes[name], unit="arcsec")
+    table["position_angle"] = Column(shapes["angle"], unit="deg", description="from north through east")
+
+
+def _to_north_and_east(sky: Sky, places: Floats) -> Floats:
+    """Return how many arcseconds north and east a unit step along x and y goes. Between angles it is a true degree."""
+    from astropy.coordinates import angular_separation, position_angle
+
+    step = 1e-5 if sky.wcs is None else 0.1
+    here, columns = np.radians(sky.to_icrs(*places.T)), []
+    for axis in (0, 1):
+        sign = np.where(places[:, axis] > 0, -1.0, 1.0)  # away from a pole
+        stretch = np.cos(np.radians(places[:, 1])) if sky.wcs is None and axis == 0 else 1.0
+        there = np.radians(sky.to_icrs(*(places + np.outer(sign * step / stretch, np.eye(2)[axis])).T))
+        length = np.degrees(angular_separation(*here, *there)) * _ARCSECONDS * sign / step
+        bearing = position_angle(*here, *there).rad
+        columns.append(np.column_stack([length * np.cos(bearing), length * np.sin(bearing)]))
+    return np.stack(columns, axis=2)
