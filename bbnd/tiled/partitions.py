@@ -60,13 +60,12 @@ def open_parquet(path: str | PathLike[str]) -> Any:
         place = str(Path(place).resolve())  # workers may have another current folder
     try:
         frame = read_parquet(place, split_row_groups="adaptive", blocksize=_PARTITION_BYTES)
-        names = list(frame.columns)
+        if frame.columns.empty:
+            raise ValueError("there are no columns")
     except FileNotFoundError:
         raise ValueError(f"points must be a path that exists, got {fspath(path)!r}") from None
     except ValueError as error:
         raise ValueError(f"points must be a Parquet file or a folder of them, got {fspath(path)!r}") from error
-    if not names:
-        raise ValueError(f"points is empty: there are no Parquet files in {fspath(path)!r}")
     return frame
 
 

@@ -28,9 +28,9 @@ _FEWEST_LANDMARKS = 8192
 #: The client's graph has about this many patches at most, and none need be smaller than so many cells.
 _MOST_PATCHES = 2**20
 _MOST_PATCHES_A_TILE = 4096
-_SMALLEST_PATCH = 16
+_SMALLEST_PATCH = 8
 #: A boundary along patches is longer than the one that cells will settle on, so at first it is charged this share.
-_DISCOUNT = 0.6
+_DISCOUNT = 0.5
 _ROUNDS = 3
 
 

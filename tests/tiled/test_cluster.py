@@ -1,0 +1,110 @@
+"""What the workers and the client hold, and what happens when a worker is lost."""
+
+import os
+import tracemalloc
+
+import dask.array
+import numpy as np
+import pytest
+from dask.distributed import WorkerPlugin
+
+from bbnd.tiled.segment import segment_tiled
+
+SQUARE = [(0, 1), (0, 1)]
+
+
+def lazy_field(events, partitions, in_strips):
+    """Make a field with one source on the workers: in strips, or with every partition spread over all of it."""
+
+    def make(block_id=None):
+        rng = np.random.default_rng(block_id[0])
+        points = rng.random((events // partitions, 2))
+        if in_strips:
+            points[:, 0] = (points[:, 0] + block_id[0]) / partitions
+        points[:40] = rng.uniform(0.49, 0.51, (40, 2))
+        return points
+
+    chunks = ((events // partitions,) * partitions, (2,))
+    return dask.array.map_blocks(make, chunks=chunks, meta=np.empty((0, 2)))
+
+
+def make_watcher():
+    class Watcher(WorkerPlugin):
+        """Counts the distinct positions in a worker's memory, whenever a task ends."""
+
+        name = "watcher"
+
+        def setup(self, worker):
+            self.worker, worker.most_held = worker, 0
+
+        def transition(self, key, start, finish, **_):
+            if finish == "memory":
+                held = np.concatenate([[], *self.first_coordinates(list(self.worker.data.values()))])
+                self.worker.most_held = max(self.worker.most_held, len(np.unique(held)))
+
+        def first_coordinates(self, value):
+            if isinstance(value, np.ndarray) and value.shape[1:] == (2,):
+                yield value[:, 0]
+            elif isinstance(value, list | tuple):
+                for item in value:
+                    yield from self.first_coordinates(item)
+
+    return Watcher()
+
+
+@pytest.mark.parametrize("in_strips", [False, True])
+def test_no_worker_holds_all_the_events(client, in_strips):
+    client.register_plugin(make_watcher())
+    try:
+        blocks = segment_tiled(lazy_field(120_000, 12, in_strips), window=SQUARE, events_per_tile=10_000, client=client)
+    finally:
+        client.unregister_worker_plugin("watcher")
+    held = client.run(lambda dask_worker: dask_worker.most_held).values()
+    assert blocks.counts.sum() == 120_000 <= sum(held)
+    assert max(held) < 0.9 * 120_000
+
+
+def test_the_client_needs_less_memory_than_the_positions_alone(client, monkeypatch):
+    monkeypatch.setattr("bbnd.tiled.pipeline._MOST_PATCHES", 2000)  # as few, in proportion, as a large field has
+    monkeypatch.setattr("bbnd.tiled.atlas._MOST_PIXELS_A_SIDE", 64)
+    segment_tiled(lazy_field(8000, 2, False), events_per_tile=2000, client=client)  # load the code first
+    tracemalloc.start()
+    try:
+        blocks = segment_tiled(lazy_field(400_000, 4, False), window=SQUARE, events_per_tile=100_000, client=client)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert blocks.counts.sum() == 400_000
+    assert peak < 400_000 * 2 * 8
+
+
+def test_a_worker_lost_in_mid_run_changes_nothing(client, tmp_path):
+    fuse = tmp_path / "fuse"
+
+    class Saboteur(WorkerPlugin):
+        """The first worker to begin polishing dies, with the cells of its tiles."""
+
+        name = "saboteur"
+
+        def transition(self, key, start, finish, **_):
+            if finish == "executing" and "polish_tile" in str(key):
+                try:
+                    fuse.touch(exist_ok=False)
+                except FileExistsError:
+                    return
+                os._exit(1)
+
+    def run():
+        return segment_tiled(lazy_field(12_000, 4, False), window=SQUARE, events_per_tile=2000, client=client)
+
+    calm, before = run(), set(client.run(os.getpid).values())
+    client.register_plugin(Saboteur())
+    try:
+        troubled = run()
+    finally:
+        client.wait_for_workers(3)
+        client.unregister_worker_plugin("saboteur")
+    assert len(before - set(client.run(os.getpid).values())) == 1
+    assert len(calm) > 1
+    assert (troubled.volumes == calm.volumes).all()
+    assert (troubled.labels == calm.labels).all().compute()
