@@ -9,7 +9,7 @@ import numpy as np
 
 from bbnd.base.types import Floats
 from bbnd.geometry.cells import Cells
-from bbnd.models.calibrated import LOWEST_PENALTY, alarm_rate, boundary_weight_for, tabulated_penalty
+from bbnd.models.calibrated import alarm_rate, boundary_weight_for, lowest_penalty, tabulated_penalty
 from bbnd.models.counting import PoissonGamma
 from bbnd.models.model import Model
 from bbnd.models.prior import Prior, check_cost, check_false_alarm
@@ -99,8 +99,9 @@ def choose_prior(
     copies = max(1.0, len(cells) / _LARGEST)
     critical = critical_penalties(_small_noise(cells, graph), _TRIALS, model, weight, refine)
     penalty = penalty_at(critical, float(-np.expm1(-alarm_rate(false_alarm) / copies)))
+    penalty = max(penalty, lowest_penalty(cells.counts.mean()))
     reach = f", extrapolated from {_LARGEST:,} cells" if copies > 1 else ""
-    return Prior(max(penalty, LOWEST_PENALTY), weight), (f"The penalty is from {_TRIALS} simulations of noise{reach}.",)
+    return Prior(penalty, weight), (f"The penalty is from {_TRIALS} simulations of noise{reach}.",)
 
 
 def _boundary_weight(cells: Cells, graph: Graph, given: float | None) -> float:

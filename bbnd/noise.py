@@ -9,7 +9,7 @@ from bbnd.base.progress import track
 from bbnd.base.types import Floats
 from bbnd.geometry.cells import Cells
 from bbnd.geometry.pixels import PixelLayout
-from bbnd.models.calibrated import LOWEST_PENALTY, Kind, weighted_faces
+from bbnd.models.calibrated import Kind, lowest_penalty, weighted_faces
 from bbnd.models.model import Model, prepare
 from bbnd.models.prior import Prior
 from bbnd.search.engine import critical_penalty
@@ -36,7 +36,8 @@ def graph_of(cells: Cells) -> Graph:
 def flat_cells(rng: Generator, dimension: int, cells: int, events_per_site: float = 0.0, pixels: bool = True) -> Cells:
     """Draw about so many cells of uniform events in a cube: at continuous positions, in pixels, or rounded."""
     if events_per_site == 0:
-        return tessellate(rng.random((cells, dimension)), window=[(0, 1)] * dimension)
+        engine = "rays" if dimension > 3 else "auto"
+        return tessellate(rng.random((cells, dimension)), window=[(0, 1)] * dimension, engine=engine)
     sites = cells / -np.expm1(-events_per_site)
     shape = [max(2, round(sites ** (1 / dimension)))] * (dimension - 1)
     shape.append(max(2, round(sites / np.prod(shape))))
@@ -78,7 +79,7 @@ def critical_penalties(
     for trial in track(range(trials), "calibrating"):
         graph = draw()
         # Only the upper half matters, and a search that starts from there is usually silent at once.
-        start = np.quantile(found[:trial], 0.4) if trial >= 20 else LOWEST_PENALTY
+        start = np.quantile(found[:trial], 0.4) if trial >= 20 else lowest_penalty(graph.statistics[:, 0].mean())
         prior = Prior(float(start), boundary_weight)
         found[trial] = critical_penalty(graph, prepare(model, graph.statistics)[1], prior, refine)
     return found

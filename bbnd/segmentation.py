@@ -12,7 +12,7 @@ from bbnd.geometry.cells import Cells
 from bbnd.models.model import Model
 from bbnd.models.prior import check_false_alarm
 from bbnd.series import bin_cells, event_cells, search_series
-from bbnd.tessellation import cells_of_pixels, cells_of_points
+from bbnd.tessellation import cells_of_pixels, tessellate
 
 _METHODS = ("auto", "coalesce", "divide", "mcmc", "optimal")
 
@@ -96,7 +96,7 @@ def segment(
         cells = event_cells(events, **shared, **timing)
     else:
         _refuse(dimension, method=None if method in ("auto", "coalesce") else method, **timing, **limits)
-        cells = cells_of_points(events, **shared, scales=scales, sky=sky)
+        cells = tessellate(events, **shared, scales=scales, sky=sky)
     prior = {"false_alarm": false_alarm, "penalty": penalty, "boundary_weight": boundary_weight}
     return _search(cells, method, limits | {"seed": seed}, model=model, refine=refine, **prior)
 

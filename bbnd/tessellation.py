@@ -50,8 +50,8 @@ def tessellate(
         The first two of these engines are exact: "compiled" in 2D and 3D, and "scipy", slowly, in any dimension.
         "rays" estimates the cells, and is the only one that is quick above 4D.
     scales : sequence of float or "robust", optional
-        The length along each axis that counts as a unit of distance; "robust" takes each column's interquartile
-        spread. Volumes stay in the units of the points.
+        The length along each axis that counts as a unit of distance; "robust" measures each column's spread in a
+        way that outliers do not affect. Volumes stay in the units of the points.
     periodic : dict, optional
         Maps each axis that wraps round, by number or name, to its period or its (low, high).
     sky : bool
@@ -99,9 +99,6 @@ def tessellate(
     stored = None if chart is None else (chart.values, chart.edges)
     layout = replace(cast(VoronoiLayout, cells.layout), exposure_map=stored, west=west)
     return replace(cells, cell_of_event=cell_of_event, layout=layout, axes=events.axes, notes=tuple(events.notes))
-
-
-cells_of_points = tessellate  # points that have already been read pass through `as_points` untouched
 
 
 def _check_size(shape: tuple[int, ...]) -> None:

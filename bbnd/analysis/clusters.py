@@ -1,21 +1,23 @@
 """Clusters: the peaks of the blocks, with a membership probability for every point."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bbnd.analysis.membership import membership
 from bbnd.analysis.territory import Territory
-from bbnd.arrays import as_points
+from bbnd.arrays import Points, as_points
 from bbnd.base.types import Floats, Ints
 from bbnd.block_table import position_columns
 from bbnd.blocks import Blocks
 from bbnd.coalescence import coalesce
+from bbnd.geometry.frame import name_of
 from bbnd.models.prior import check_false_alarm
 from bbnd.moments import centres
 from bbnd.series import search_series
-from bbnd.tessellation import cells_of_points
+from bbnd.tessellation import tessellate
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -27,6 +29,7 @@ class Clusters:
     """The clusters of a partition, numbered from the most significant."""
 
     blocks: Blocks
+    columns: Ints  # those of the input that vary, and so were used
     label_of_cell: Ints
     probability_of_cell: Floats
     significance: Floats
@@ -41,16 +44,17 @@ class Clusters:
     @property
     def labels(self) -> Ints:
         """The cluster of each input row, or -1."""
-        return self.labels_of(self.blocks.cells.cell_of_event)
+        return np.append(self.label_of_cell, -1)[self.blocks.cells.cell_of_event]
 
     @property
     def probabilities(self) -> Floats:
         """The probability that each input row belongs to its cluster, and 0 for those in none."""
         return np.append(self.probability_of_cell, 0.0)[self.blocks.cells.cell_of_event]
 
-    def labels_of(self, cells: Ints) -> Ints:
-        """Return the cluster of each of these cells, where -1 stands for none."""
-        return np.append(self.label_of_cell, -1)[cells]
+    def locate(self, points: Any) -> Ints:
+        """Return the cluster of the cell that holds each point, or -1."""
+        queries = as_points(points, missing="skip")
+        return queries.spread(np.append(self.label_of_cell, -1)[self.blocks._cells_at(queries.values[:, self.columns])])
 
     def to_table(self) -> "Table":
         """Return a row for each cluster."""
@@ -89,12 +93,30 @@ def cluster(points: Any, *, false_alarm: float = 0.05, scales: Any = "robust", *
     """Find the clusters among some points. Rows with missing values keep their place, with the label -1."""
     check_false_alarm(false_alarm)
     events = as_points(points, missing="skip")
-    if events.values.shape[1] == 1:
-        return read_clusters(search_series(cells_of_points(events, **geometry), false_alarm=false_alarm))
-    return read_clusters(coalesce(cells_of_points(events, scales=scales, **geometry), false_alarm=false_alarm))
+    columns = np.arange(events.values.shape[1])
+    varies = np.ptp(events.values, axis=0) > 0
+    if geometry.get("window") is None and not geometry.get("sky") and varies.any() and not varies.all():
+        columns = columns[varies]
+        events, scales, geometry["periodic"] = _only(columns.tolist(), events, scales, geometry.get("periodic"))
+    if len(columns) == 1:
+        return _read(search_series(tessellate(events, **geometry), false_alarm=false_alarm), columns)
+    return _read(coalesce(tessellate(events, scales=scales, **geometry), false_alarm=false_alarm), columns)
 
 
-def read_clusters(blocks: Blocks) -> Clusters:
+def _only(columns: list[int], events: Points, scales: Any, periodic: Any) -> tuple[Points, Any, Any]:
+    """Leave out the other columns, which are constant, from the events and from the options that name them."""
+    constant = [axis for axis in range(len(events.axes)) if axis not in columns]
+    notes = (*events.notes, *(f"Left out {name_of(axis, events.axes)}, which is constant." for axis in constant))
+    if np.shape(scales) == (len(events.axes),):
+        scales = [scales[axis] for axis in columns]
+    if isinstance(periodic, Mapping):
+        gone = [*constant, *(events.axes[axis].name for axis in constant)]
+        periodic = {columns.index(k) if k in columns else k: period for k, period in periodic.items() if k not in gone}
+    axes = tuple(events.axes[axis] for axis in columns)
+    return replace(events, values=events.values.take(columns, axis=1), axes=axes, notes=notes), scales, periodic or None
+
+
+def _read(blocks: Blocks, columns: Ints) -> Clusters:
     """Turn peaks into clusters."""
     territory = Territory(blocks)
     peaks, rates = territory.peaks, blocks._rates
@@ -102,6 +124,7 @@ def read_clusters(blocks: Blocks) -> Clusters:
     joins[territory.saddles == territory.bases] = -1
     return Clusters(
         blocks,
+        columns,
         *membership(territory),
         np.array([peak.significance for peak in peaks]),
         territory.parents,

@@ -24,7 +24,7 @@ class BlockClustering(ClusterMixin, BaseEstimator):
     false_alarm : float
         The probability that uniform points give more than one block, and so at most that they give a cluster.
     scales : "robust", sequence of float or None
-        The unit of distance on each axis. "robust" takes each column's interquartile range; None leaves them as given.
+        The unit of distance on each axis. "robust" measures each column's own spread; None leaves them as given.
     periodic : dict, optional
         ``{column: period}`` for axes that wrap round, such as angles.
     window : sequence of (low, high), or shapely polygon, optional
@@ -74,8 +74,7 @@ class BlockClustering(ClusterMixin, BaseEstimator):
     def predict(self, X: Any) -> Ints:
         """Return the cluster of the fitted point nearest to each row, or -1 outside the window."""
         check_is_fitted(self)
-        cells = self.blocks_._cells_at(self._columns(X, reset=False))
-        return self._clusters.labels_of(cells).astype(np.int64)
+        return self._clusters.locate(self._columns(X, reset=False)).astype(np.int64)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -5,14 +5,9 @@ it joins the background's block. Membership is therefore judged from the rate am
 """
 
 import numpy as np
-from scipy.special import gammaln
 
 from bbnd.analysis.territory import Territory
-from bbnd.base.threads import thread_count
 from bbnd.base.types import Floats, Ints
-from bbnd.geometry.nearest import index_sites
-
-_NEIGHBOURS = 10
 
 
 def membership(territory: Territory) -> tuple[Ints, Floats]:
@@ -43,15 +38,10 @@ def membership(territory: Territory) -> tuple[Ints, Floats]:
 
 def _neighbourhoods(territory: Territory) -> tuple[Ints, Floats]:
     """Return each cell's nearest cells, itself first, and the rate round it."""
-    (frame, sites), cells = territory.space, territory.blocks.cells
-    dimension = sites.shape[1]
-    count = min(_NEIGHBOURS + 1, len(sites))
-    distances, nearest = index_sites(sites, frame.periods).query(sites, count, workers=thread_count())
     own = np.log(territory.blocks._rates[territory.blocks.block_of_cell])
-    log_ball = dimension / 2 * np.log(np.pi) - gammaln(dimension / 2 + 1) + dimension * np.log(distances[:, -1])
-    counted = np.log((cells.counts[nearest].sum(axis=1) - 1) * territory.working_sizes / cells.volumes) - log_ball
+    nearest, counted = territory.neighbourhoods(np.arange(len(own)))
     # Blocks say too much just outside a dense cluster, as the nearest neighbours are all in it; counting is noisy.
-    around = np.minimum(own[nearest].mean(axis=1), counted)
+    around = np.minimum(own[nearest].mean(axis=1), np.log(counted))
     # With more dimensions the neighbours lie farther off, and say less about the point than its own block does.
-    trust = min(1.0, 2 / dimension)
+    trust = min(1.0, 2 / territory.layout.dimension)
     return nearest, np.exp(trust * around + (1 - trust) * own)

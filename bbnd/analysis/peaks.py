@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import xlogy
 
+from bbnd.analysis.necks import with_necks
 from bbnd.analysis.terrain import Terrain
 from bbnd.base.types import Floats, Ints
 
@@ -27,7 +28,7 @@ class Peak:
 
     blocks: list[int]
     base: int = -1  # the block on which it stands
-    saddle: int = -1  # the block at which it first meets a higher peak, or else its base
+    saddle: int = -1  # the block at which it first meets a greater peak, or else its base
     higher: "Peak | None" = None
     significance: float = 0.0  # over its saddle, in standard deviations
 
@@ -68,7 +69,7 @@ class _Flood:
 
     def __init__(self, terrain: Terrain) -> None:
         self.terrain, blocks, cells = terrain, terrain.blocks, terrain.blocks.cells
-        (self.counts, self.volumes), self.adjacency = blocks._graph.statistics.T, blocks._graph.adjacency
+        (self.counts, self.volumes), self.adjacency = blocks._graph.statistics.T, with_necks(terrain)
         self.rates = self.counts / self.volumes
         self.sizes = np.bincount(blocks.block_of_cell, terrain.sizes)
         self.order: Ints = np.argsort(-self.rates, kind="stable")
@@ -88,65 +89,64 @@ class _Flood:
         start, neighbour, _ = self.adjacency
         for block in self.order.tolist():
             beside = (self.island_of.get(other) for other in neighbour[start[block] : start[block + 1]].tolist())
-            self._surface(block, sorted({island: 0 for island in beside if island}, key=self._depth))
+            self._surface(block, list(dict.fromkeys(island for island in beside if island)))
         # A peak that never met a base fills a part of the window by itself, and stands above nothing.
         peaks = [peak for peak in self.peaks if peak.base >= 0 and peak not in self.dissolved]
         kept = set(peaks)
         holders = {block: [peak for peak in held if peak in kept] for block, held in self.holders.items()}
         return Reading(peaks, {block: held for block, held in holders.items() if held})
 
-    def _depth(self, island: _Island) -> float:
-        return -self.rates[island.summit.blocks[0]]
-
     def _surface(self, block: int, islands: list[_Island]) -> None:
-        """Join a block to the islands that it touches, the highest of which comes first."""
+        """Join a block to the islands that it touches. The highest of those on its own scale takes in the rest."""
         size = self.sizes[block] + sum(island.size for island in islands)
         excess = self.counts[block] - self.field_rate * self.volumes[block] + sum(island.excess for island in islands)
-        in_field = size > self.field_size
-        growing, orphans = [], [block]
+        dwarfed = {island: self._is_dwarfed(island, size, excess) for island in islands}
+        islands.sort(key=lambda island: (dwarfed[island], -self.rates[island.summit.blocks[0]]))
+        growing, claimed = [], [block]
         for island in islands:
-            ends = in_field or self._is_dwarfed(island, size, excess)
+            ends = size > self.field_size or dwarfed[island]
+            higher = None if island is islands[0] else islands[0].summit
+            # A summit that is only somewhat narrower than the next shell is often a chance knot in a smooth core.
+            doubtful = higher is None and size < min(2.5 * self.jump * island.size, self.field_size)
             for peak in island.growing:
-                if peak.saddle < 0 and (ends or island is not islands[0]):
-                    self._measure(peak, block, None if island is islands[0] else islands[0].summit)
-                    # On the field, the search's own calibration has already vouched for it.
-                    if peak.significance < self.threshold and self.rates[block] > self.field_rate:
-                        self.dissolved.add(peak)
-                        orphans += peak.blocks
-                        continue
-                if ends:
+                if peak.saddle < 0 and (ends or higher) and not self._stands(peak, block, higher, 1 + doubtful):
+                    self.dissolved.add(peak)
+                    claimed += peak.blocks
+                elif ends:
                     peak.base = block
                 else:
                     growing.append(peak)
-        joined = self._unite(block, islands)
-        if not growing and not in_field:
+        if not growing and size <= self.field_size:
             growing = [Peak([])]
             self.peaks += growing
         if len(growing) == 1:
-            growing[0].blocks += orphans
-        for orphan in orphans:
-            self.holders.pop(orphan, None)
-            self.holders[orphan] = growing
+            growing[0].blocks = sorted(growing[0].blocks + claimed, key=lambda member: -self.rates[member])
+        for member in claimed:
+            self.holders.pop(member, None)
+            self.holders[member] = growing
+        joined = self._unite(block, islands)
         joined.growing, joined.size, joined.excess = growing, size, excess
-        if not islands and growing:
+        if growing and (not islands or joined.summit in self.dissolved):
             joined.summit = growing[0]
 
     def _is_dwarfed(self, island: _Island, size: float, excess: float) -> bool:
         """Say whether what the island joins is on another scale. A faint halo must be far wider to count as such."""
         return size > island.size * self.jump * (1 if excess > 2 * island.excess else self.jump / 2)
 
-    def _measure(self, peak: Peak, saddle: int, higher: Peak | None) -> None:
-        """Record the peak's saddle, and the significance over it of the peak's best upper part."""
-        own = sorted(peak.blocks, key=lambda block: -self.rates[block])
-        upper = np.cumsum(self.counts[own]), np.cumsum(self.volumes[own])
+    def _stands(self, peak: Peak, saddle: int, higher: Peak | None, strictness: float) -> bool:
+        """Record the significance of the peak's best upper part over its saddle, and say whether it is enough."""
+        upper = np.cumsum(self.counts[peak.blocks]), np.cumsum(self.volumes[peak.blocks])
         heights = significance(*upper, self.counts[saddle], self.volumes[saddle])
-        if self.rates[saddle] > self.field_rate and self.threshold < heights.max() < 3 * self.threshold:
+        on_field = self.rates[saddle] <= self.field_rate
+        if not on_field and self.threshold < heights.max() < 3 * self.threshold:
             # A shell of a smooth peak is brighter on its inner side, where chance clumps would pass for peaks.
-            best = own[: heights.argmax() + 1]
+            best = peak.blocks[: heights.argmax() + 1]
             around, cells = self.terrain.surroundings(best, self.rates[best[-1]]), self.terrain.blocks.cells
             rate = max(cells.counts[around].sum() / cells.volumes[around].sum(), self.rates[saddle])
             heights = significance(*upper, self.counts[saddle], self.counts[saddle] / rate)[: len(best)]
         peak.significance, peak.saddle, peak.higher = float(heights.max()), saddle, higher
+        # On the field, the search's own calibration has already vouched for it.
+        return bool(peak.significance >= (1e-9 if on_field else strictness * self.threshold))
 
     def _unite(self, block: int, islands: list[_Island]) -> _Island:
         """Make one island of these and the block, relabelling the smaller ones."""

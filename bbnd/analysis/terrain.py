@@ -4,12 +4,17 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import gamma
 
+from bbnd.base.threads import thread_count
 from bbnd.base.types import Floats, Ints
 from bbnd.blocks import Blocks
+from bbnd.geometry.nearest import index_sites
 from bbnd.geometry.pixels import PixelLayout
 from bbnd.moments import frame_and_sites
 from bbnd.search.partition import group
+
+_NEIGHBOURS = 10
 
 
 class Terrain:
@@ -50,6 +55,20 @@ class Terrain:
         degree = start[cells + 1] - start[cells]
         arcs = np.repeat(start[cells] - np.cumsum(degree) + degree, degree) + np.arange(degree.sum())
         return np.repeat(cells, degree), neighbour[arcs]
+
+    def neighbourhoods(self, cells: Ints) -> tuple[Ints, Floats]:
+        """Return the nearest cells to each of these, itself first, and the rate in the ball that they fill."""
+        sites, whole = self.space[1], self.blocks.cells
+        dimension = sites.shape[1]
+        distances, nearest = self._index.query(sites[cells], min(_NEIGHBOURS + 1, len(sites)), workers=thread_count())
+        ball = np.pi ** (dimension / 2) / gamma(dimension / 2 + 1) * distances[:, -1] ** dimension
+        exposure = whole.volumes[cells] / self.working_sizes[cells]
+        return nearest, (whole.counts[nearest].sum(axis=1) - 1) / np.maximum(ball * exposure, 1e-300)
+
+    @cached_property
+    def _index(self) -> Any:
+        frame, sites = self.space
+        return index_sites(sites, frame.periods)
 
     def surroundings(self, blocks: list[int], ceiling: float) -> Ints:
         """Return rings of cells round some blocks, about twice as many as theirs, whose rate is below the ceiling."""

@@ -12,7 +12,9 @@ from bbnd.base.axes import Axis
 from bbnd.base.types import Floats
 from bbnd.geometry.sky import Projection
 
-_QUARTILES_OF_A_NORMAL = 1.349
+_QN_OF_A_NORMAL = 2.219
+#: A column's spread is measured on this many evenly spaced ranks.
+_RANKS = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,12 +109,15 @@ def _read_scales(scales: Any, flat: Floats, axes: tuple[Axis, ...]) -> Floats:
 
 
 def _robust_spread(column: Floats) -> float:
-    """Return the interquartile range as a standard deviation, or a wider range where most values are tied."""
-    for tail in (0.25, 0.05, 0.0):
-        low, high = np.quantile(column, [tail, 1 - tail])
-        if high > low:
-            return float(high - low) / _QUARTILES_OF_A_NORMAL
-    return 1.0
+    """Return the lower quartile of the distances between values, as a standard deviation (Rousseeuw and Croux's Qn).
+
+    Unlike the interquartile range it sees the width of the groups in a column, not the gap between them, so the very
+    axis that separates two clusters is not squashed. Where most values are tied, a higher quantile serves.
+    """
+    values = np.quantile(column, np.linspace(0, 1, _RANKS))
+    distances = (values - values[:, None])[np.triu_indices(_RANKS, 1)]
+    spreads = np.quantile(distances, [0.25, 0.6, 0.9, 1]) * _QN_OF_A_NORMAL
+    return float(spreads[spreads > 0][0]) if spreads.any() else 1.0
 
 
 def read_cycles(periodic: Any, points: Floats, axes: tuple[Axis, ...], starts: Floats | None) -> dict[int, Floats]:

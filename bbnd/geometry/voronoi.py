@@ -6,6 +6,7 @@ import numpy as np
 
 from bbnd.base.types import Floats
 from bbnd.geometry.averaging import average_over_cells
+from bbnd.geometry.bridges import bridged
 from bbnd.geometry.cells import Cells
 from bbnd.geometry.domain import make_domain
 from bbnd.geometry.engines import run_engine
@@ -45,6 +46,7 @@ def voronoi_cells(working: Floats, field: Field, engine: str) -> Cells:
     if not window.is_convex:
         is_exact &= dimension == 2
         diagram = (trim_exactly if is_exact else trim_by_sampling)(boxed, tree, domain, window)
+        diagram = diagram._replace(links=bridged(diagram.links, tree.sites))
 
     sizes = diagram.sizes * (frame.unit_volume * (1.0 if is_exact else window.volume / diagram.sizes.sum()))
     volumes = sizes = np.maximum(sizes, np.finfo(float).tiny, out=sizes)

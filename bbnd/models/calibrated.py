@@ -15,9 +15,6 @@ import numpy as np
 from bbnd.base.adjacency import Adjacency
 from bbnd.base.types import Floats
 
-#: Below this penalty even two equal cells stay apart, so no calibration goes lower.
-LOWEST_PENALTY = -1.0
-
 #: The boundary weight for continuous positions, by dimension.
 _WEIGHTS = {2: 0.17, 3: 0.043, 4: 0.075, 5: 0.075, 6: 0.08, 7: 0.085, 8: 0.095, 9: 0.11, 10: 0.135}
 #: The weight that a face between two full pixels needs: they are noisier than Voronoi cells and have fewer faces.
@@ -41,6 +38,16 @@ class Kind(NamedTuple):
 def boundary_weight_for(dimension: int, cells: int) -> float:
     """Return the default boundary weight."""
     return _WEIGHTS[dimension] * min(1.0, cells / _ROOMY) ** 0.12
+
+
+def lowest_penalty(events_per_cell: float) -> float:
+    """Return the penalty below which even two equal cells stay apart. No calibration goes lower."""
+    return -1 - _occam(max(events_per_cell, 1))
+
+
+def _occam(times_brighter: float) -> float:
+    """Return what brighter cells add to the evidence's own cost for each block, which the penalty need not repeat."""
+    return 0.5 * float(np.log(times_brighter))
 
 
 def weighted_faces(adjacency: Adjacency, dimension: int, occupancy: Floats | None) -> Adjacency:
@@ -75,13 +82,15 @@ def tabulated_penalty(kind: Kind, false_alarm: float) -> tuple[float, tuple[str,
         ladder = [(np.log(_SPARSE), continuous[kind.dimension]), *((np.log(f["crowding"]), f) for f in alike)]
     places = [place for place, _ in ladder]
     penalty = np.interp(place, places, [_penalty_in(family, kind.cells, false_alarm) for _, family in ladder])
+    if kind.crowding > (brightest := ladder[-1][1]["crowding"]) > 0:
+        penalty -= _occam(kind.crowding / brightest)
     largest = ladder[int(np.abs(np.subtract(places, place)).argmin())][1]["cells"][-1]
     notes = []
     if kind.cells > 100 * largest:
         notes.append(f"The penalty is extrapolated from simulations of {largest:,} cells to {kind.cells:,}.")
     if not 0.001 <= false_alarm <= 0.2:
         notes.append(f"The penalty is extrapolated: false_alarm is calibrated from 0.001 to 0.2, not {false_alarm:g}.")
-    return max(float(penalty), LOWEST_PENALTY), tuple(notes)
+    return max(float(penalty), lowest_penalty(kind.crowding)), tuple(notes)
 
 
 def alarm_rate(false_alarm: Any) -> Any:

@@ -104,7 +104,7 @@ def _jit(method: Callable[..., float], numbers: dict[str, Real]) -> Any:
 
 
 def _callback(method: Callable[[float, float], float]) -> Any:
-    """Wrap the method as a C function. An exception cannot cross a kernel, so it becomes NaN, which is refused later."""
+    """Wrap the method as a C function. An exception cannot cross a kernel: it becomes NaN, and is refused later."""
 
     def formula(statistics: Any, columns: int, parameters: Any) -> float:
         try:

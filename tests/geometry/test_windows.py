@@ -36,12 +36,13 @@ def test_cells_in_a_polygon_are_those_that_geos_cuts_out(rng, polygon, engine):
 
 
 @pytest.mark.parametrize(("dimension", "engine"), [(2, "auto"), (2, "rays"), (3, "auto")])
-def test_the_parts_of_a_window_are_not_linked(rng, dimension, engine):
+def test_the_parts_of_a_window_are_joined_by_one_face(rng, dimension, engine):
     points = np.c_[scatter(rng, CHIPS, 500), rng.random((500, dimension - 2))]
     cells = bbnd.tessellate(points, window=[CHIPS] + [(0, 1)] * (dimension - 2), engine=engine)
     assert cells.volumes.sum() == pytest.approx(0.98)
-    sides = [set(cells.layout.sites[list(part), 0] < 0.5) for part in nx.connected_components(cells.graph)]
-    assert sorted(map(tuple, sides)) == [(False,), (True,)]
+    left = cells.layout.sites[:, 0] < 0.5
+    assert nx.is_connected(cells.graph)
+    assert sum(left[first] != left[second] for first, second in cells.graph.edges) == 1
 
 
 @pytest.mark.parametrize(("polygon", "spread"), [(DISC, 1.3), (RING, 1.6)], ids=["convex", "holed"])

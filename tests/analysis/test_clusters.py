@@ -1,0 +1,91 @@
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.datasets import load_iris, make_moons
+from sklearn.metrics import adjusted_rand_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import bbnd
+
+
+def fit(*groups, **options):
+    truth = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
+    return bbnd.BlockClustering(false_alarm=0.005, **options).fit(np.vstack(groups)), truth
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3, 6])
+def test_noise_has_no_cluster_and_a_gaussian_is_one(rng, dimension):
+    noise = fit(rng.random((600, dimension)))[0]
+    assert (noise.n_clusters_, noise.labels_.max(), noise.probabilities_.max()) == (0, -1, 0)
+    assert fit(rng.normal(size=(1500, dimension)))[0].n_clusters_ == 1
+
+
+def test_clusters_of_very_different_density_in_other_units(rng):
+    groups = rng.random((1000, 3)), rng.normal(0.3, 0.06, (500, 3)), rng.normal(0.75, 0.004, (100, 3))
+    found, truth = fit(*(group * [1, 1e4, 1e-3] for group in groups))
+    assert found.n_clusters_ == 2
+    assert adjusted_rand_score(truth, found.labels_) > 0.8
+    assert found.blocks_.volumes.sum() == pytest.approx(10, rel=0.1)
+
+
+def test_a_thin_bridge_does_not_join_two_clusters(rng):
+    bridge = np.column_stack([rng.uniform(0, 10, 150), rng.normal(0, 0.05, 150)])
+    found, truth = fit(rng.normal([0, 0], 1, (800, 2)), rng.normal([10, 0], 1, (800, 2)), bridge, scales=None)
+    assert adjusted_rand_score(truth[:1600], found.labels_[:1600]) > 0.9
+
+
+def test_a_small_cluster_on_a_flank_hangs_from_the_large_one(rng):
+    found, truth = fit(rng.normal(size=(5000, 3)), rng.normal([1.5, 0, 0], 0.05, (120, 3)))
+    assert list(found.hierarchy_.edges(data="nested")) == [(0, 1, True)]
+    assert adjusted_rand_score(truth, found.labels_ == 1) > 0.85
+    assert found.significances_[0] > found.significances_[1] > 10
+
+
+def test_probabilities_are_the_share_of_true_members(rng):
+    found, truth = fit(rng.random((8000, 2)), rng.normal(0.5, 0.05, (2000, 2)))
+    for low, high in (0.5, 0.8), (0.8, 1):
+        band = (found.probabilities_ > low) & (found.probabilities_ <= high)
+        assert truth[band].mean() == pytest.approx(found.probabilities_[band].mean(), abs=0.07)
+
+
+def test_a_cluster_across_a_periodic_seam_is_one(rng):
+    groups = rng.random((1000, 2)) * [360, 1], rng.normal([0, 0.5], [8, 0.02], (300, 2)) % 360
+    assert fit(*groups)[0].n_clusters_ == 2
+    assert fit(*groups, periodic={0: 360})[0].n_clusters_ == 1
+
+
+def test_a_frame_with_gaps_and_a_constant_column_in_a_pipeline():
+    points, truth = make_moons(600, noise=0.05, random_state=0)
+    frame = pd.DataFrame({"a": points[:, 0], "flag": 7.0, "b": points[:, 1]})
+    frame.loc[:4, "a"] = np.nan
+    pipeline = make_pipeline(StandardScaler(), bbnd.BlockClustering()).set_output(transform="pandas")
+    labels = pipeline.fit_predict(frame)
+    assert (labels[:5] == -1).all()
+    assert adjusted_rand_score(truth[5:], labels[5:]) > 0.95
+    assert np.array_equal(pipeline.predict(frame), labels)
+    assert "Left out column 'flag', which is constant." in pipeline[-1].blocks_.notes
+
+
+def test_the_axis_that_separates_two_groups_is_not_squashed():
+    flowers, species = load_iris(return_X_y=True)
+    assert adjusted_rand_score(species == 0, bbnd.BlockClustering().fit_predict(flowers)) > 0.9
+
+
+def test_too_many_dimensions_are_refused_with_advice(rng):
+    with pytest.raises(ValueError, match="principal components"):
+        bbnd.BlockClustering().fit(rng.random((100, 11)))
+
+
+def test_the_rest_of_bbnd_needs_no_scikit_learn():
+    code = "import sys; sys.modules['sklearn'] = None; import bbnd.analysis.clusters, bbnd; bbnd.BlockClustering"
+    assert "needs scikit-learn" in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
+
+
+@parametrize_with_checks([bbnd.BlockClustering()])
+def test_scikit_learns_estimator_checks(estimator, check):
+    check(estimator)

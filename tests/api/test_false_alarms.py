@@ -1,0 +1,64 @@
+"""The promise of `false_alarm`, on noise that the tables never saw. A high rate makes few trials decisive."""
+
+import networkx as nx
+import numpy as np
+import pytest
+from scipy.stats import binom
+
+import bbnd
+from bbnd.models.calibrated import Kind, tabulated_penalty
+
+RATE, TRIALS = 0.2, 150
+VIGNETTING = np.exp(-(np.mgrid[-1:1:20j, -1:1:20j] ** 2).sum(axis=0))
+
+
+def assert_true_rate(search):
+    low, high = binom.interval(0.9995, TRIALS, RATE)
+    assert low <= sum(len(search()) > 1 for _ in range(TRIALS)) <= high
+
+
+@pytest.mark.parametrize(("events", "dimension"), [(60, 2), (600, 2), (200, 3), (60, 5), (60, 7)])
+def test_events(rng, events, dimension):
+    assert_true_rate(lambda: bbnd.segment(rng.random((events, dimension)), false_alarm=RATE))
+
+
+@pytest.mark.parametrize("events", [150, 1500])
+def test_events_rounded_to_pixels(rng, events):
+    assert_true_rate(lambda: bbnd.segment(rng.integers(20, size=(events, 2)), false_alarm=RATE))
+
+
+@pytest.mark.parametrize("mean", [0.4, 5, 1e5])
+def test_images(rng, mean):
+    assert_true_rate(lambda: bbnd.segment_counts(rng.poisson(mean * VIGNETTING), exposure=VIGNETTING, false_alarm=RATE))
+
+
+def test_a_users_own_window_and_model(rng):
+    window, model = [(0, 40), (0, 1)], bbnd.PoissonGamma(2, 1)
+
+    def draw():
+        return bbnd.tessellate(rng.random((80, 2)) * [40, 1], window=window)
+
+    penalty = bbnd.calibrate(draw(), model=model, false_alarm=RATE, trials=300)
+    assert_true_rate(lambda: bbnd.coalesce(draw(), model=model, penalty=penalty))
+
+
+def test_a_bare_graph_is_calibrated_on_the_spot(rng):
+    tree = nx.balanced_tree(3, 3)
+
+    def draw():
+        for _, values in tree.nodes(data=True):
+            values.update(count=int(rng.poisson(6)), volume=1)
+        return tree
+
+    first = bbnd.coalesce(draw(), false_alarm=RATE)
+    assert "simulations" in first.notes[0]
+    assert_true_rate(lambda: bbnd.coalesce(draw(), penalty=first.options["penalty"]))
+
+
+def test_the_penalty_rises_with_size_and_rarity_and_says_when_it_extrapolates():
+    by_size = [tabulated_penalty(Kind(2, 10**power), 0.05) for power in range(1, 10)]
+    by_rarity = [tabulated_penalty(Kind(3, 1000), rate) for rate in (0.6, 0.2, 0.05, 0.001, 1e-6)]
+    assert all((np.diff([penalty for penalty, _ in found]) > 0).all() for found in (by_size, by_rarity))
+    assert [bool(notes) for _, notes in by_rarity] == [True, False, False, False, True]
+    assert by_size[-1][1]
+    assert not by_size[3][1]
