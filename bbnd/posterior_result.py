@@ -80,7 +80,9 @@ class Posterior:
 
     def density(self, bins: Any = 500) -> tuple[Floats, Floats]:
         """Return the expected number of changepoints for each unit of the axis, and the edges, as `numpy.histogram`."""
-        edges = np.linspace(*self._span, bins + 1) if isinstance(bins, Integral) else self._axis.plain(bins, "bins")
+        edges = (
+            np.linspace(*self._span, int(bins) + 1) if isinstance(bins, Integral) else self._axis.plain(bins, "bins")
+        )
         found = np.histogram(np.concatenate([places for places, _ in self.draws]), edges)[0]
         return dress_volumes(found / len(self.draws) / np.diff(edges), self.cells.axes, -1), self._axis.dress(edges)
 

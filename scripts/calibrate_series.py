@@ -5,8 +5,8 @@ straight from their quantiles. For long ones, alarms come from one changepoint o
 
     exp(a + b ln(ln(size)) - c penalty) + exp(d + e ln(size) - f penalty),
 
-which is fitted to all of a family's trials at once. Run ``python scripts/calibrate_series.py``; it takes about half
-an hour.
+which is fitted to all of a family's trials at once. That sets the shape of the tail, and from 1,000 cells on its height
+follows a straight line in ln(size). Run ``python scripts/calibrate_series.py``; it takes twenty minutes.
 """
 
 import argparse
@@ -35,7 +35,7 @@ FALSE_ALARMS = [0.001, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3]
 SIZES = [2, 3, 5, 10, 30, 100, 300, 1000, 10**4, 10**5, 10**6, 10**7]
 TRIALS = {2: 6000, 3: 6000, 5: 6000, 10: 6000, 30: 6000, 100: 5000, 300: 4000, 1000: 3000, 10**4: 800, 10**5: 100}
 SAMPLED_TRIALS = {2: 400, 3: 400, 5: 400, 10: 400, 30: 500, 100: 600, 1000: 600, 10**4: 400, 10**5: 80}
-SMOOTH_FROM = 100
+SMOOTH_FROM, STRAIGHT_FROM = 100, 1000
 
 
 def families() -> Iterator[Noise]:
@@ -104,12 +104,26 @@ def smooth(critical: dict[int, Floats]) -> Floats:
     return np.array([[solve(size, level) for level in FALSE_ALARMS] for size in SIZES])
 
 
+def height_line(critical: dict[int, Floats]) -> np.poly1d:
+    """Fit the mean penalty for the three largest probabilities to the log of the size.
+
+    The chances of a pulse grow with the size and it costs two penalties, so the slope must be near a half.
+    """
+    heights = np.array([np.quantile(values, 1 - np.array(FALSE_ALARMS[-3:])).mean() for values in critical.values()])
+    sizes, trials = np.log(list(critical)), [len(values) for values in critical.values()]
+    slope = np.clip(np.polyfit(sizes, heights, 1, w=np.sqrt(trials))[0], 0.47, 0.53)
+    return np.poly1d([slope, np.average(heights - slope * sizes, weights=trials)])
+
+
 def tabulate(family: Noise, seed: int) -> dict[str, object]:
     """Return one family's entry in the table."""
     plain = len(family.shares) == 1 and not family.ring
     counts = TRIALS if plain else {size: trials // 3 for size, trials in TRIALS.items() if size < 10**5}
     critical = {size: simulate(family, size, trials, seed + size) for size, trials in counts.items()}
     penalties = smooth({size: values for size, values in critical.items() if size >= SMOOTH_FROM})
+    long = np.array(SIZES) >= STRAIGHT_FROM
+    line = height_line({size: values for size, values in critical.items() if size >= STRAIGHT_FROM})
+    penalties[long] += (line(np.log(SIZES)) - penalties[:, -3:].mean(axis=1))[long, None]
     for row, size in enumerate(SIZES):
         if size < SMOOTH_FROM:
             penalties[row] = [penalty_at(critical[size], level) for level in FALSE_ALARMS]

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.random import Generator
 
-from bbnd.base.types import Floats
+from bbnd.base.types import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Noise:
         if self.kind == "measurements":
             sums = rng.normal(size=self.cells) * np.sqrt(volumes)
             return np.column_stack([sums - volumes * sums.sum() / volumes.sum(), volumes])
+        counts: Floats | Ints
         if self.kind == "events":
             counts, volumes = self._events(rng)
         elif self.kind == "letters":

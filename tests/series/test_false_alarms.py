@@ -31,7 +31,8 @@ def test_the_rate_is_the_one_asked_for(rng, noise):
 @pytest.mark.parametrize("false_alarm", [0.001, 0.05, 0.2])
 def test_two_measurements_have_a_closed_form(false_alarm):
     penalty = bbnd.segment_measurements([0, 1], [0, 0], 1, false_alarm=false_alarm).options["penalty"]
-    assert penalty == pytest.approx(chi2.isf(false_alarm, 1) / 2, rel=0.08)
+    # The table rests on 6,000 trials of this size.
+    assert chi2.sf(2 * penalty, 1) == pytest.approx(false_alarm, abs=3 * (false_alarm / 6000) ** 0.5)
 
 
 def test_calibrate_agrees_with_the_table(rng):
