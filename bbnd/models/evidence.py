@@ -39,8 +39,7 @@ def evidence_of(formula: Formula, *parameters: float) -> Evidence:
     return Evidence(_compile(formula).address, np.array(parameters, float))
 
 
-@intrinsic
-def log_evidence(typing: Any, evidence: Any, table: Any, row: Any) -> Any:
+def _call_formula(typing: Any, evidence: Any, table: Any, row: Any) -> Any:
     """Inside a kernel, score the block whose statistics are ``table[row]``; the table is C-ordered float64."""
     if not (isinstance(table, types.Array) and (table.dtype, table.ndim, table.layout) == (types.float64, 2, "C")):
         return None
@@ -61,6 +60,10 @@ def log_evidence(typing: Any, evidence: Any, table: Any, row: Any) -> Any:
         return builder.call(builder.inttoptr(address, formula.as_pointer()), values)
 
     return types.float64(evidence, table, row), generate
+
+
+#: In a kernel, ``log_evidence(evidence, table, row)``.
+log_evidence: Any = intrinsic(_call_formula)
 
 
 @kernel
