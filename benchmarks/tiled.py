@@ -47,7 +47,9 @@ def peak_megabytes() -> float:
 
 
 def warm_up(dimension: int) -> None:
-    """Load the compiled code."""
+    """Load the libraries and the compiled code."""
+    import dask.dataframe  # noqa: F401
+
     from bbnd import segment
 
     segment(np.random.default_rng(0).random((3000, dimension)) ** 2)

@@ -111,7 +111,11 @@ def draw_leaf(tile: Tile, patch_of_node: Ints, verdict: Verdict, *, canvas: Canv
     highest = np.zeros(canvas.side**2, np.float64)
     np.maximum.at(highest, canvas.pixel_of(sites), np.divide(*verdict.statistics.T)[place])
     pixels = np.flatnonzero(highest)
-    shares = verdict.blocks[present], np.bincount(part, counts), _centres(canvas.frame, sites, part, counts)
+    shares = (
+        verdict.blocks[present],
+        np.bincount(part, counts).astype(float),
+        _centres(canvas.frame, sites, part, counts),
+    )
     return Leaf(tile.positions[on_rim], verdict.blocks[place[on_rim]], *shares, pixels, highest[pixels])
 
 

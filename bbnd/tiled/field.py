@@ -11,6 +11,7 @@ from bbnd.geometry.exposure import checked
 from bbnd.geometry.field import Events, _describe_lattice, settle_field
 from bbnd.geometry.frame import read_cycles
 from bbnd.geometry.given import read_window
+from bbnd.geometry.strays import find_strays
 from bbnd.geometry.voronoi import Field
 from bbnd.geometry.window import Window
 from bbnd.tessellation import _read_map, _west
@@ -119,4 +120,6 @@ def _field_of(survey: Survey, intake: Intake, geometry: Geometry, notes: list[st
         name = "the convex hull of the events, grown by the expected gap" if hull else "the box round the events"
         notes.append(f"No window was given, so it is taken to be {name}.")
         field = replace(field, window=hull or field.window)
+        if find_strays(field.frame.inward(some)) is not None:
+            notes.append("A few events lie far off the field and stretch the window; it is better to remove them.")
     return field, bounds

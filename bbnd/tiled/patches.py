@@ -88,7 +88,7 @@ def _patch(tile: Tile, number: int, labels: Ints, most: int) -> Patching:
     """Group the tile's own cells into about `most` patches, or more if it has that many blocks."""
     own, labels = tile.own, labels[tile.own].copy()
     graph = as_graph(tile.graph.statistics[own], from_matrix(as_matrix(tile.graph.adjacency)[own, own]))
-    patch_of_cell = np.arange(len(labels), dtype=np.int32)
+    patch_of_cell: Ints = np.arange(len(labels), dtype=np.int32)
     while len(labels) > most and label_count(patch := patches(graph.adjacency, labels)) < 0.9 * len(labels):
         coarse = np.empty(label_count(patch), np.int32)
         coarse[patch] = labels

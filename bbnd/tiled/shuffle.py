@@ -33,7 +33,8 @@ def _route(heaps: list["Delayed"], tiling: Tiling, first: int, stop: int) -> lis
     if stop - first == 1:
         return [heaps[0] if len(heaps) == 1 else stack(heaps)]
     bounds = np.linspace(first, stop, min(_FAN_OUT, stop - first) + 1).round().astype(int).tolist()
-    hands, tiles = list(map(later(_deal, tiling=tiling, bounds=bounds), heaps)), []
+    hands: list[Any] = list(map(later(_deal, tiling=tiling, bounds=bounds), heaps))
+    tiles = []
     for run, (start, end) in enumerate(pairwise(bounds)):
         # About a tile's worth in each heap. Striding keeps them even when the input is sorted by position.
         count = min(end - start, len(hands))

@@ -55,7 +55,7 @@ def _end_rows(tally: Tally) -> Floats:
 def box_round(survey: Survey, lattice: Lattice | None, axes: tuple[Axis, ...]) -> Window:
     """Return the box round the events, moved out by the mean gap, and on a lattice to midway between sites."""
     low, high = extent(survey.outermost if lattice is None else lattice.snap(survey.outermost))
-    for axis in np.flatnonzero(low == high):
+    for axis in np.flatnonzero(low == high).tolist():
         raise ValueError(f"window must be given when {name_of(axis, axes)} is constant, got only {low[axis]:g} in it")
     gap = (high - low) / (survey.events - 1)
     if lattice is not None:

@@ -106,6 +106,11 @@ def test_a_round_field_gets_the_window_that_one_machine_infers(client, ball, dim
     assert settled.field.window.volume == pytest.approx(tessellate(points).volumes.sum(), rel=1e-4)
 
 
+def test_a_stray_that_stretches_the_window_is_noted(client, rng):
+    notes = settled_field(client, np.vstack([uniform(rng), [[30, 30]]]))[1].notes
+    assert "far off the field" in notes[-1]
+
+
 def test_many_tiles_are_even_and_get_exactly_their_own_events(client, rng):
     points = np.vstack([knots(rng, 2) for _ in range(8)])
     source, settled = settled_field(client, points[np.argsort(points[:, 1])])
