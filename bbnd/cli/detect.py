@@ -70,7 +70,7 @@ def _observe(path: str, options: Namespace) -> "Observation":
     from bbnd.io.table import Table
 
     data = shared.read_input(path, options)
-    maps = [file and read_map(file, role) for role in ("exposure", "background") for file in [getattr(options, role)]]
+    maps = [getattr(options, role) and read_map(getattr(options, role), role) for role in ("exposure", "background")]
     if isinstance(data, Image):
         refuse_event_options(options, _EVENT_OPTIONS)
         return observe_image(data, *maps)

@@ -19,7 +19,7 @@ def unexposed_margin(occupied: Bools) -> Bools:
         return margin
     gap = _typical_gap(occupied)
     # Half of a Poisson field lies within `gap` of an event, so a disc is empty with the chance 2 ** -(radius / gap)^2.
-    radius = gap * np.sqrt(_FAINTER * np.log2(20 * occupied.size))
+    radius = max(gap, 0.7) * np.sqrt(_FAINTER * np.log2(20 * occupied.size))
     if radius > min(occupied.shape):
         return margin
     pad = int(radius) + 2
@@ -39,7 +39,7 @@ def _typical_gap(occupied: Bools) -> float:
     if (strays := find_strays(places)) is not None:
         core[tuple(places[strays].astype(int).T)] = False
     among = _between(core, 0) | _between(core, 1)
-    return max(float(np.median(ndimage.distance_transform_edt(~occupied)[among])), 0.7)
+    return float(np.median(ndimage.distance_transform_edt(~occupied)[among]))
 
 
 def _between(marked: Bools, axis: int) -> Bools:

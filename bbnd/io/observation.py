@@ -20,8 +20,8 @@ from bbnd.io.sky_maps import Lookup, SkyMap, in_fits_order, pixel_area
 from bbnd.io.table import Table
 from bbnd.tessellation import cells_of_pixels, tessellate
 
-#: Cells are round when a further axis, such as time, is scaled to this share of the field's width. A source takes up
-#: far less of the field than a transient does of the time, and is found best when it is about round too.
+#: A further axis, such as time, is scaled to this share of the field's width. With more, a steady source is a needle
+#: that breaks into false transients; with less, a brief transient is a disc that is missed.
 _DEPTH = 0.15
 _NO_MAP = "With no exposure map, vignetting and chip gaps count as structure, and the middle may be listed as a source."
 
@@ -51,7 +51,7 @@ def observe_image(image: Image, exposure: SkyMap | None, background: SkyMap | No
     exposures = None if exposure is None else exposure.on_image(sky, shape, notes, counts=False)
     expected = None if background is None else background.on_image(sky, shape, notes, counts=True)
     if exposure is None and background is None:
-        margin = unexposed_margin(counts.reshape(*shape[:2], -1).any(axis=2))
+        margin = unexposed_margin(counts.reshape(*shape[:2], -1).sum(axis=2) > 0)
         if margin.any():
             notes.append(f"Took the empty {margin.mean():.0%} of the image round the field to be unexposed.")
             margin = margin.reshape(shape[:2] + (1,) * len(shape[2:]))
@@ -89,11 +89,13 @@ def observe_events(
     table: Table, names: list[str], exposure: SkyMap | None, background: SkyMap | None, **geometry: Any
 ) -> Observation:
     """Build the cells of some columns of an event list. `geometry` holds options of `bbnd.tessellate`."""
-    sky, notes = table.sky(names), []
+    sky = table.sky(names)
+    notes: list[str] = []
     good_times, live_fraction = table.timing.good_times, table.timing.live_fraction
     points, clocks = _points_in_live_time(table, names, geometry, notes)
-    if sky is not None and sky.wcs is None:
+    if (sky.wcs is None if sky else _are_angles(points)) and not geometry.get("sky"):
         geometry["sky"] = True
+        notes.append(f"Took {names[0]} and {names[1]} as angles on the sky, so volumes are in square degrees.")
     if len(names) > 2 and "scales" not in geometry:
         geometry["scales"] = _scales(points, sky=bool(geometry.get("sky")))
     exposure_at = None if exposure is None else exposure.lookup(sky, points.values)
@@ -134,6 +136,14 @@ def _points_in_live_time(
         f"seconds of live time. The sources' {name} is on the file's clock."
     )
     return replace(points, values=values, axes=tuple(axes)), {axis: clock}
+
+
+def _are_angles(points: Points) -> bool:
+    """Whether the first two columns are called longitude and latitude, of no known frame, and could be degrees."""
+    first, second = points.axes[:2]
+    named = first.name.lower() in ("lon", "long", "longitude") and second.name.lower() in ("lat", "latitude")
+    in_degrees = all(axis.unit.lower()[:3] in ("", "deg") for axis in (first, second))
+    return named and in_degrees and bool((abs(points.values[:, :2]) <= [360, 90]).all())
 
 
 def _scales(points: Points, *, sky: bool) -> list[float]:

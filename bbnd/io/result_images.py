@@ -67,7 +67,7 @@ class ResultImages:
 
 
 def _lay_grid(layout: Any) -> tuple[Floats, Floats, tuple[int, ...]]:
-    """Cover the window, projected if it is on the sky. Return the centre of the first pixel, the steps and the shape."""
+    """Cover the window, projected if it is on the sky. Return the first pixel's centre, the steps and the shape."""
     frame, window = layout.frame, layout.window
     low, high = np.array([window.low, window.high]) * frame.scales + frame.origin
     steps = (high - low) / _PLANES
@@ -89,7 +89,7 @@ def _grid_header(observation: Observation, first: Floats, steps: Floats) -> fits
     cells, sky, layout = observation.cells, observation.sky, observation.cells.layout
     projection = layout.frame.projection  # type: ignore[union-attr]
     header = fits.Header()
-    if projection is not None and sky is not None:
+    if projection is not None:
         header = _equal_area_wcs(projection, sky, first, steps).to_header()
     elif sky is not None and sky.wcs is not None:
         header = _binned_wcs(sky.wcs, first, steps).to_header(relax=True)
@@ -115,12 +115,16 @@ def _binned_wcs(wcs: WCS, first: Floats, steps: Floats) -> WCS:
     return binned
 
 
-def _equal_area_wcs(projection: Any, sky: Sky, first: Floats, steps: Floats) -> WCS:
+def _equal_area_wcs(projection: Any, sky: Sky | None, first: Floats, steps: Floats) -> WCS:
     """Spell one of Lambert's two maps as FITS does."""
     from astropy.coordinates import SkyCoord
     from astropy.wcs.utils import celestial_frame_to_wcs
 
-    wcs = celestial_frame_to_wcs(SkyCoord(0, 0, unit="deg", frame=sky.frame).frame, "CEA" if projection.wide else "ZEA")
+    code = "CEA" if projection.wide else "ZEA"
+    if sky is None:  # the standard's spelling for angles in a frame that it does not name
+        wcs = WCS({"CTYPE1": f"XLON-{code}", "CTYPE2": f"XLAT-{code}"})
+    else:
+        wcs = celestial_frame_to_wcs(SkyCoord(0, 0, unit="deg", frame=sky.frame).frame, code)
     squeeze = projection.girth / 360 if projection.wide else 1.0
     wcs.wcs.crval = [projection.longitude % 360, 0 if projection.wide else projection.latitude]
     wcs.wcs.cdelt = steps[:2] * [1 / squeeze, squeeze]

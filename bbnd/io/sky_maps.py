@@ -114,8 +114,9 @@ def pixel_area(sky: Sky) -> float:
 def solid_angles(sky: Sky, shape: tuple[int, ...]) -> Floats:
     """Return the square degrees in each pixel of an image. One that runs off the sky gets the nominal area."""
     wcs: Any = sky.wcs
-    world = wcs.all_pix2world(np.indices(np.add(shape, 1)).reshape(2, -1).T + 0.5, 1)
-    corners = unit_vectors(world[:, wcs.wcs.lng], world[:, wcs.wcs.lat]).reshape(*np.add(shape, 1), 3)
+    grid = (shape[0] + 1, shape[1] + 1)
+    world = wcs.all_pix2world(np.indices(grid).reshape(2, -1).T + 0.5, 1)
+    corners = unit_vectors(world[:, wcs.wcs.lng], world[:, wcs.wcs.lat]).reshape(*grid, 3)
     diagonals = corners[1:, 1:] - corners[:-1, :-1], corners[1:, :-1] - corners[:-1, 1:]
     areas = np.linalg.norm(np.cross(*diagonals), axis=2) / 2 * RADIAN**2
     return np.where(areas > 0, areas, pixel_area(sky))

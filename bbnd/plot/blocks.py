@@ -57,7 +57,7 @@ def plot_map(
     Axes, or an array of them with None above the diagonal
     """
     point = None if at is None else _as_point(blocks, at)
-    made, panels = make_panels(blocks, ax, axes)
+    made, panels = _make_panels(blocks, ax, axes)
     colours, limits = rate_colours(blocks, cmap, norm), field_limits(blocks)
     for panel, pair in panels:
         if len(limits) == 2:
@@ -76,7 +76,7 @@ def plot_map(
     return made
 
 
-def make_panels(
+def _make_panels(
     blocks: Blocks, ax: "Axes | None", axes: Sequence[int | str] | None
 ) -> tuple[Any, list[tuple["Axes", Pair]]]:
     """Return what `plot_map` returns, and each panel with the axes that it shows."""
@@ -94,7 +94,7 @@ def _as_point(blocks: Blocks, at: Any) -> Floats:
     axes = axes_of(blocks)
     if len(axes) == 2:
         raise ValueError(f"at applies only above 2D, and these blocks are in 2D; got {at!r}")
-    if np.iterable(at) and len(at) == len(axes):
+    if hasattr(at, "__len__") and len(at) == len(axes):
         point = np.array([axis.plain(value, "at") for axis, value in zip(axes, at, strict=True)])
         if point.ndim == 1 and np.isfinite(point).all():
             return point

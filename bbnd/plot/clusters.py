@@ -21,12 +21,10 @@ _MOST_NAMED = 14
 
 def plot_clusters(clusters: Clusters) -> "Figure":
     """Draw every pair of columns, with each cluster in its colour, and above 2D a histogram of each column."""
-    from matplotlib import pyplot
-
     blocks, labels = clusters.blocks, clusters.label_of_cell
     layout = blocks._layout("plot")
     if layout.dimension == 1:
-        ax = plot_series(blocks, pyplot.subplots(figsize=(8, 3.6), layout="constrained")[1], origin=_zero(clusters))
+        ax = plot_series(blocks, origin=blocks._axis.dress(np.array(0.0)))
         places = np.column_stack([(layout.starts + layout.stops) / 2, np.full(len(labels), 0.03)])
         _scatter(ax, places, labels, transform=ax.get_xaxis_transform())
         return _with_legend(ax.figure, clusters)
@@ -44,10 +42,6 @@ def plot_clusters(clusters: Clusters) -> "Figure":
     if hidden := blocks.cells.counts[beyond].sum():
         ax.figure.supxlabel(f"Beyond these limits: {hidden:,} of {blocks.counts.sum():,} points", fontsize="small")
     return _with_legend(ax.figure, clusters)
-
-
-def _zero(clusters: Clusters) -> Any:
-    return clusters.blocks._axis.dress(np.array(0.0))
 
 
 def _robust_limits(column: Floats, labels: Ints) -> Floats:
@@ -71,7 +65,8 @@ def _scatter(ax: "Axes", places: Floats, labels: Ints, **options: Any) -> None:
     found, sizes = np.unique(labels, return_counts=True)
     for label, size in sorted(zip(found, sizes, strict=True), key=lambda pair: (pair[0] >= 0, -pair[1])):
         area = np.clip(5e3 / (len(labels) if label < 0 else max(size, len(labels) / 10)), 1, 9)
-        ax.scatter(*places[labels == label].T, s=area, linewidths=0, rasterized=True, **_style(label), **options)
+        x, y = places[labels == label].T
+        ax.scatter(x, y, s=area, linewidths=0, rasterized=True, **_style(label), **options)
 
 
 def _histograms(ax: "Axes", clusters: Clusters, column: Floats, limits: Floats) -> None:
@@ -80,11 +75,7 @@ def _histograms(ax: "Axes", clusters: Clusters, column: Floats, limits: Floats) 
     for label in range(-1, min(len(clusters), _MOST_NAMED)):
         counts = np.histogram(column, edges, weights=clusters.blocks.cells.counts * (labels == label))[0]
         ax.stairs(counts, edges, color=_style(label)["color"], fill=label < 0, alpha=0.5 if label < 0 else 1)
-    ax.set_ylim(0.7, 1.5 * np.histogram(column, edges, weights=clusters.blocks.cells.counts)[0].max())
-    ax.set_yscale("log")
-    ax.yaxis.set_label_position("right")
-    ax.set_ylabel("points")
-    ax.tick_params(axis="y", which="both", left=False, labelleft=False, right=True, labelright=True)
+    ax.set(ylim=(0.7, clusters.blocks.cells.counts.sum()), yscale="log", ylabel="points" * bool(ax.get_ylabel()))
 
 
 def _with_legend(figure: Any, clusters: Clusters) -> "Figure":

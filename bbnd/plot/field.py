@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bbnd.analysis.sources import Sources
 from bbnd.base.types import Floats
 from bbnd.blocks import Blocks
 from bbnd.geometry.pixels import PixelLayout
@@ -18,11 +17,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from bbnd.analysis.sources import Sources
+
 _MOST_DOTS = 100_000
 _MOST_BINS = 512
+_MOST_MARKS = 60  # more would hide the data
 
 
-def plot_field(blocks: Blocks, sources: Sources | None = None) -> "Figure":
+def plot_field(blocks: Blocks, sources: "Sources | None" = None) -> "Figure":
     """Draw the data on the left and the blocks on the right. Above 2D, each pair of the first three axes has a row."""
     from matplotlib import pyplot
 
@@ -34,8 +36,9 @@ def plot_field(blocks: Blocks, sources: Sources | None = None) -> "Figure":
         dress_plane(left, blocks, pair, limits)
         plot_map(blocks, right, axes=pair)
         if sources is not None:
-            mark_sources(left, sources, pair, numbers=False, colour=COLOURS[1])
             mark_sources(right, sources, pair, numbers=True)
+        if sources is not None and len(sources) <= _MOST_MARKS:
+            mark_sources(left, sources, pair, numbers=False, colour=COLOURS[1])
     found = "" if sources is None else f", {len(sources):,} source{'s' * (len(sources) != 1)}"
     rows[0, 0].set_title(f"{blocks.counts.sum():,} events")
     rows[0, 1].set_title(f"{len(blocks):,} block{'s' * (len(blocks) != 1)}{found}")
@@ -50,15 +53,21 @@ def _draw_data(ax: "Axes", blocks: Blocks, pair: Pair, limits: Floats) -> None:
     places, events = layout.sites[:, pair], counts.sum()
     if not isinstance(layout, PixelLayout) and events <= _MOST_DOTS:
         style: dict[str, Any] = {"s": np.clip(1.2e4 / events, 0.5, 9), "alpha": np.clip(1.2e4 / events, 0.25, 0.8)}
-        ax.scatter(*np.repeat(places, counts, axis=0).T, color="black", linewidths=0, rasterized=True, **style)
+        dots = np.repeat(places, counts, axis=0)
+        if layout.lattice is not None:  # spread over their pixels, which would otherwise beat against the picture's
+            dots += np.random.default_rng(0).uniform(-0.5, 0.5, dots.shape) * layout.lattice.steps[list(pair)]
+        ax.scatter(*dots.T, color="black", linewidths=0, rasterized=True, **style)
         return
     bins = int(np.clip(2 * np.sqrt(events), 64, _MOST_BINS))
     edges = [_bin_edges(layout, axis, limits[axis], bins) for axis in pair]
     image = np.histogram2d(places[:, 0], places[:, 1], edges, weights=counts)[0].T
     typical = float(np.median(image[image > 0])) if events else 1.0
-    norm = AsinhNorm(typical, vmin=0, vmax=max(float(np.quantile(image, 0.9999)), 2 * typical))
-    mesh = ax.pcolormesh(*edges, image, cmap="gray_r", norm=norm, rasterized=True)
-    ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label="counts in a bin", format="%g")
+    darkest = max(float(np.quantile(image, 0.9999)), 2 * typical)
+    mesh = ax.pcolormesh(*edges, image, cmap="gray_r", norm=AsinhNorm(typical, 0, darkest), rasterized=True)
+    ticks = [0, *(tick for tick in np.outer(10 ** np.arange(12), [1, 3]).ravel() if typical / 2 < tick <= darkest)]
+    bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.04, 1)), ticks=ticks, format="%g")
+    bar.set_label("counts in a bin")
+    bar.minorticks_off()
 
 
 def _bin_edges(layout: Any, axis: int, limits: Floats, bins: int) -> Floats:

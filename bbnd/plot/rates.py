@@ -77,8 +77,8 @@ def paint_slice(
 ) -> None:
     """Paint the blocks that the plane through a point cuts."""
     layout = blocks._layout("plot")
-    pixels = isinstance(layout, PixelLayout)
-    edges = [layout.frame.edges[axis] if pixels else np.linspace(*limits[axis], _SLICE_PIXELS + 1) for axis in pair]
+    grid = layout.frame.edges if isinstance(layout, PixelLayout) else _even_edges(limits)
+    edges = [grid[axis] for axis in pair]
     across, up = np.meshgrid(*((own[:-1] + own[1:]) / 2 for own in edges))
     points = np.tile(at, (across.size, 1))
     points[:, pair[0]], points[:, pair[1]] = across.ravel(), up.ravel()
@@ -99,8 +99,10 @@ def paint_projection(ax: "Axes", blocks: Blocks, pair: Pair, colours: "ScalarMap
     shown = thinned(blocks.block_of_cell, _MOST_DOTS // (layout.dimension - 2))
     shown = shown[np.argsort(rank[shown], kind="stable")]
     fills, size = _fills(blocks, colours)[blocks.block_of_cell[shown]], np.clip(3e4 / len(shown), 2, 16)
-    ax.scatter(*layout.sites[shown][:, pair].T, s=size, c=fills, linewidths=0, rasterized=True)
-    ax.set_facecolor("0.8")  # neither end of the colours is lost against it
+    ax.scatter(
+        layout.sites[shown, pair[0]], layout.sites[shown, pair[1]], s=size, c=fills, linewidths=0, rasterized=True
+    )
+    ax.set_facecolor("0.25")  # neither end of the colours is lost against it
 
 
 def thinned(groups: Ints, most: int) -> Ints:
@@ -127,8 +129,12 @@ def _paint_labels(
         ax.add_collection(LineCollection(sides, colors="white", **_boundary_style(blocks)), autolim=False)
 
 
+def _even_edges(limits: Floats) -> Floats:
+    return np.linspace(limits[:, 0], limits[:, 1], _SLICE_PIXELS + 1, axis=1)
+
+
 def _fills(blocks: Blocks, colours: "ScalarMappable") -> Floats:
-    return np.asarray(colours.to_rgba(np.maximum(blocks._rates, colours.norm.vmin)))
+    return np.asarray(colours.to_rgba(np.maximum(blocks._rates, colours.get_clim()[0])))
 
 
 def _boundary_style(blocks: Blocks) -> dict[str, Any]:

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bbnd.analysis.sources import Sources
 from bbnd.plot.blocks import plot_map
 from bbnd.plot.plane import Pair, choose_pair, natural_order, on_sky
 from bbnd.plot.series import COLOURS, plot_series, round_origin
@@ -13,13 +12,15 @@ from bbnd.plot.series import COLOURS, plot_series, round_origin
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from bbnd.analysis.sources import Sources
+
 _MOST_NUMBERS = 40
 #: Ellipses are drawn at this many standard deviations.
-REACH = 2.0
+_REACH = 2.0
 
 
 def plot_sources(
-    sources: Sources,
+    sources: "Sources",
     ax: "Axes | None" = None,
     *,
     axes: Sequence[int | str] | None = None,
@@ -50,7 +51,7 @@ def plot_sources(
     return drawn
 
 
-def mark_sources(ax: "Axes", sources: Sources, pair: Pair, *, numbers: bool, colour: str = COLOURS[5]) -> None:
+def mark_sources(ax: "Axes", sources: "Sources", pair: Pair, *, numbers: bool, colour: str = COLOURS[5]) -> None:
     """Mark the sources on a map whose limits are set."""
     from matplotlib.collections import LineCollection
     from matplotlib.patheffects import withStroke
@@ -58,7 +59,7 @@ def mark_sources(ax: "Axes", sources: Sources, pair: Pair, *, numbers: bool, col
     places, spreads = sources.positions[:, pair], sources._spreads[:, pair][:, :, pair]
     values, vectors = np.linalg.eigh(spreads)
     turn = np.linspace(0, 2 * np.pi, 61)
-    rims = REACH * (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ [np.cos(turn), np.sin(turn)]
+    rims = _REACH * (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ [np.cos(turn), np.sin(turn)]
     if on_sky(sources._blocks) and 0 in pair:  # spreads are in true degrees
         rims[:, pair.index(0)] /= np.cos(np.radians(sources.positions[:, 1:2]))
     view = abs(np.diff([ax.get_xlim(), ax.get_ylim()]))
@@ -66,14 +67,20 @@ def mark_sources(ax: "Axes", sources: Sources, pair: Pair, *, numbers: bool, col
     ellipses: Any = (places[:, :, None] + rims)[wide].transpose(0, 2, 1)
     ax.add_collection(LineCollection(ellipses, colors=colour, linewidths=0.8, linestyles="--"), autolim=False)
     ring = 110 if len(sources) <= 100 else 45
-    ax.scatter(*places[~wide].T, s=ring, facecolors="none", edgecolors=colour, linewidths=0.8, zorder=3)
-    ax.scatter(*places[wide].T, s=30, marker="+", color=colour, linewidths=0.8, zorder=3)
-    style: dict[str, Any] = {"fontsize": 7, "color": "white", "path_effects": [withStroke(linewidth=1.3, foreground="k")]}
+    ax.scatter(
+        places[~wide, 0], places[~wide, 1], s=ring, facecolors="none", edgecolors=colour, linewidths=0.8, zorder=3
+    )
+    ax.scatter(places[wide, 0], places[wide, 1], s=30, marker="+", color=colour, linewidths=0.8, zorder=3)
+    style: dict[str, Any] = {
+        "fontsize": 7,
+        "color": "white",
+        "path_effects": [withStroke(linewidth=1.3, foreground="k")],
+    }
     for number, place in enumerate(places[: _MOST_NUMBERS * numbers]):
         ax.annotate(str(number), tuple(place), (5, 4), textcoords="offset points", **style).set_in_layout(False)
 
 
-def _plot_in_series(sources: Sources, ax: "Axes | None", options: dict[str, Any]) -> "Axes":
+def _plot_in_series(sources: "Sources", ax: "Axes | None", options: dict[str, Any]) -> "Axes":
     blocks = sources._blocks
     axis, (starts, stops) = blocks._axis, blocks._spans
     origin = options.pop("origin", None)

@@ -1,0 +1,12 @@
+"""Draw docs/picture.png: the simulated field of ``bbnd demo`` beside its blocks, with the sources marked."""
+
+from pathlib import Path
+
+import bbnd
+from bbnd.plot.field import plot_field
+from bbnd.simulate.fields import WINDOW, simulate_field
+
+if __name__ == "__main__":
+    x, y = simulate_field(seed=1).T
+    blocks = bbnd.segment({"x": x, "y": y}, window=WINDOW)
+    plot_field(blocks, blocks.sources()).savefig(Path(__file__).resolve().parents[1] / "docs" / "picture.png", dpi=120)
