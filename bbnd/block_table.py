@@ -24,11 +24,15 @@ def block_table(blocks: "Blocks") -> "Table":
     if layout is not None and layout.dimension == 1:
         columns |= {"start": blocks.starts, "stop": blocks.stops}
         units = dict.fromkeys(columns.keys() - {"block"}, "" if blocks._axis.is_date else blocks._axis.unit)
-    rates = {"rate": blocks.rates, "rate_error": blocks.rate_errors}
+    channels = blocks.cells.channels
+    are_letters = channels is not None and channels.kind == "letters"  # which come one to a place
+    rates = {} if are_letters else {"rate": blocks.rates, "rate_error": blocks.rate_errors}
     rates |= {f"rate_{name}": rate for name, rate in blocks.channel_rates.items()}
     columns |= {"counts": blocks.counts, "volume": blocks.volumes, **rates}
     if unit := volume_unit(blocks.cells.axes):
         units |= {"volume": unit} | ({} if blocks._measured else dict.fromkeys(rates, f"1 / ({unit})"))
+    if channels is not None and blocks._measured:
+        units |= dict.fromkeys(rates, channels.names[0])
     if layout is not None and layout.dimension > 1:
         places = centres(layout, blocks.block_of_cell, blocks.cells.counts.astype(float))
         columns |= position_columns(blocks, places, taken=set(columns))

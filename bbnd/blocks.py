@@ -228,7 +228,7 @@ class Blocks:
     def _spans(self) -> tuple[Floats, Floats]:
         """The start and stop of each block of a series, as plain floats."""
         layout, labels = self._layout("edges", 1), self.block_of_cell
-        first = np.flatnonzero(np.diff(labels, prepend=-1))
+        first = _run_starts(labels)
         last = np.append(first[1:], len(labels)) - 1
         starts, stops = np.empty(len(self)), np.empty(len(self))
         starts[labels[first]], stops[labels[last]] = layout.starts[first], layout.stops[last]
@@ -265,9 +265,13 @@ def make_blocks(
     return Blocks(cells, block_of_cell, float(log_posterior), options, (*cells.notes, *notes), history)
 
 
+def _run_starts(labels: Ints) -> Ints:
+    return np.append(0, np.flatnonzero(labels[1:] != labels[:-1]) + 1)
+
+
 def _in_order(labels: Ints) -> Ints:
     """Renumber a series' blocks by where they start. One that wraps round the seam comes last."""
-    runs = labels[np.flatnonzero(np.diff(labels, prepend=-1))]
+    runs = labels[_run_starts(labels)]
     if len(runs) > 1 and runs[0] == runs[-1]:
         runs = runs[1:]
     number = np.zeros(label_count(labels), np.int32)

@@ -123,9 +123,10 @@ def _small_noise(cells: Cells, graph: Graph) -> Callable[[], Graph]:
         return lambda: reshuffled(patch, rng)
     kind, rate = kind_of(cells), max(cells.counts.sum(), 1) / cells.volumes.sum()
     crowding = kind.crowding if kind.crowding > 0.02 else 0.0
+    engine = "rays" if kind.dimension > 3 else "auto"  # exact cells would take minutes
 
     def draw() -> Graph:
-        noise = flat_cells(rng, kind.dimension, min(kind.cells, _LARGEST), crowding, kind.pixels)
+        noise = flat_cells(rng, kind.dimension, min(kind.cells, _LARGEST), crowding, kind.pixels, engine)
         volumes: Floats = noise.volumes * (max(noise.counts.sum(), 1) / noise.volumes.sum() / rate)
         return graph_of(replace(noise, volumes=volumes))
 

@@ -32,7 +32,7 @@ def cells_of(source: Any) -> Cells:
     index = {node: number for number, node in enumerate(graph)}
     edges = []
     for first, second, boundary in graph.edges(data="boundary", default=1.0):
-        if not isinstance(boundary, Real) or not 0 <= boundary < np.inf:
+        if not isinstance(boundary, Real) or not 0 <= float(boundary) < np.inf:
             raise ValueError(f"an edge's boundary must be finite and not negative, got {boundary!r} at {first, second}")
         edges.append((index[first], index[second], boundary))
     ends = np.array(edges, float).reshape(-1, 3).T
@@ -57,5 +57,5 @@ def _attribute(graph: Any, name: str) -> Floats:
 def _same(first: Cells, second: Cells) -> bool:
     if not (np.array_equal(first.counts, second.counts) and np.array_equal(first.volumes, second.volumes)):
         return False
-    tables = (np.unique(np.column_stack(faces(cells.adjacency)), axis=0) for cells in (first, second))
-    return np.array_equal(*tables)
+    ours, theirs = (np.unique(np.column_stack(faces(cells.adjacency)), axis=0) for cells in (first, second))
+    return np.array_equal(ours, theirs)

@@ -33,10 +33,11 @@ def graph_of(cells: Cells) -> Graph:
     return as_graph(cells.statistics, adjacency)
 
 
-def flat_cells(rng: Generator, dimension: int, cells: int, events_per_site: float = 0.0, pixels: bool = True) -> Cells:
+def flat_cells(
+    rng: Generator, dimension: int, cells: int, events_per_site: float, pixels: bool, engine: str = "auto"
+) -> Cells:
     """Draw about so many cells of uniform events in a cube: at continuous positions, in pixels, or rounded."""
     if events_per_site == 0:
-        engine = "rays" if dimension > 3 else "auto"
         return tessellate(rng.random((cells, dimension)), window=[(0, 1)] * dimension, engine=engine)
     sites = cells / -np.expm1(-events_per_site)
     shape = [max(2, round(sites ** (1 / dimension)))] * (dimension - 1)
@@ -45,7 +46,7 @@ def flat_cells(rng: Generator, dimension: int, cells: int, events_per_site: floa
     if pixels or not counts.any():
         return cells_of_pixels(counts)
     points = np.repeat(np.argwhere(counts), counts[counts > 0], axis=0)
-    return tessellate(points, window=[(-0.5, size - 0.5) for size in shape], resolution=[1] * dimension)
+    return tessellate(points, window=[(-0.5, size - 0.5) for size in shape], resolution=1, engine=engine)
 
 
 def reshuffled(graph: Graph, rng: Generator) -> Graph:

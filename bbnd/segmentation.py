@@ -50,11 +50,12 @@ def segment(
         Where events could have been seen: a pair for each axis or, in 1D, for each good interval. By default it is
         inferred, and ``notes`` says how.
     exposure : callable or array_like, optional
-        Weights the volumes: a function of position, or a map. See `tessellate`.
+        Weights the volumes: a function of position, or a map (see `tessellate`); in 1D, also ``(edges, values)``.
     method : {"auto", "coalesce", "divide", "mcmc", "optimal"}
         The search. Only "coalesce" works above 1D; "auto" is "optimal" in 1D.
     model, false_alarm, penalty, boundary_weight, refine
-        As for `coalesce`. `false_alarm` is the probability that structureless data give more than one block.
+        As for `coalesce`. `false_alarm` is the probability that structureless data give more than one block. In 1D
+        the default model is the greatest likelihood, or `PoissonGamma` for "mcmc" and without refinement.
     resolution : float or sequence of float, optional
         The clock tick, frame time or pixel size to which positions were rounded. By default it is detected.
     periodic : float or dict, optional
@@ -67,7 +68,7 @@ def segment(
     bands : array_like, optional
         1D only: the band of each event. Bands share their changepoints, and each has its own rate.
     background : float or callable, optional
-        1D only: a known background rate.
+        1D only: a known background rate, in any form of `exposure`. Rates come back as multiples of it.
     min_width, max_blocks : optional
         1D only, for the exact optimum: the narrowest block, and the most blocks.
     seed : int

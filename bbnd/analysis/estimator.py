@@ -84,7 +84,7 @@ class BlockClustering(ClusterMixin, BaseEstimator):
     def _columns(self, X: Any, reset: bool) -> Floats | dict[str, Floats]:
         """Validate as scikit-learn does, keeping a frame's names for messages, plots and `periodic`."""
         if isinstance(X, np.ma.MaskedArray):
-            X = X.astype(float).filled(np.nan)
+            X = np.ma.filled(X.astype(float), np.nan)
         values = validate_data(self, X, reset=reset, dtype=np.float64, ensure_all_finite="allow-nan")
         names = getattr(self, "feature_names_in_", None)
         return values if names is None else dict(zip(names, values.T, strict=True))

@@ -17,7 +17,7 @@ def fit_profiles(territory: Territory) -> list[Profile]:
     profiles = {}
     for parent in np.unique(parents):
         free = owner == parent
-        for source in np.flatnonzero(parents == parent):
+        for source in np.flatnonzero(parents == parent).tolist():
             own = member[start[source] : start[source + 1]]
             profiles[source] = fit_profile(territory, own, rates[territory.bases[source]], free)
             free[profiles[source].wings] = False

@@ -2,26 +2,26 @@
 
 import sys
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numba
 from numba.core import event
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = Callable[..., Any]
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
-    return cast(Function, cached(numba.njit, function, nogil=True, error_model="numpy"))
+    return cached(numba.njit, function, nogil=True, error_model="numpy")
 
 
 def step(function: Function) -> Function:
     """Compile a function that only kernels call. It is cached as part of them, and needs no Python wrapper."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return cast(Function, numba.njit(**options)(function))
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    return numba.njit(**options)(function)
 
 
-def cached(compiler: Callable[..., Any], function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+def cached(compiler: Callable[..., Any], function: Function, *arguments: Any, **options: Any) -> Any:
     """Apply a numba decorator, with its disk cache wherever one can be written.
 
     numba tries the package's folder and then the user's cache folder, and raises if both are read-only.

@@ -135,11 +135,13 @@ def _infer(events: Events, working: Floats, frame: Frame, lattice: Lattice | Non
     for axis in np.flatnonzero(np.equal(*extent(working)) & (frame.periods == 0)):
         width = (window.high - window.low)[axis] * frame.scales[axis]
         events.notes.append(
-            f"The window is given a width of {width:.3g} on {name_of(axis, events.axes)}, which is constant."
+            f"The window is given a width of {width:.3g} on {name_of(int(axis), events.axes)}, which is constant."
         )
     return window
 
 
 def _describe_lattice(lattice: Lattice, axes: tuple[Axis, ...]) -> str:
-    steps = ", ".join(f"{lattice.steps[axis]:.6g} in {name_of(axis, axes)}" for axis in np.flatnonzero(lattice.steps))
+    steps = ", ".join(
+        f"{lattice.steps[axis]:.6g} in {name_of(axis, axes)}" for axis in np.flatnonzero(lattice.steps).tolist()
+    )
     return f"Positions are taken to be rounded, to steps of {steps}."

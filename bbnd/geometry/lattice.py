@@ -91,7 +91,7 @@ def _ends_in_steps(low: float, high: float, places: Floats) -> Floats:
     shares = np.ones(2)
     if on_site.any() and ends[1] - ends[0] >= 2:
         outer, inner = (np.array([np.sum(places == place) for place in row]) for row in (ends, ends + inward))
-        options = np.where(on_site, [[0.5, 0.5], [1, 0], [0, 1], [1, 1], [0, 0]], 1.0)
+        options = np.where(on_site, np.array([[0.5, 0.5], [1, 0], [0, 1], [1, 1], [0, 0]]), 1.0)
         fit = (xlogy(outer, options) - (outer + inner) * np.log1p(options)).sum(axis=1)
         shares = options[np.argmax(fit - [0, 2, 2, 2, 4])]  # the window as given, unless the counts speak against it
     return ends + inward * (0.5 - shares)

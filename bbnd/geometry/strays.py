@@ -28,13 +28,13 @@ def find_strays(points: Floats) -> Bools | None:
         for sign, outermost in ((1, ordered[::-1]), (-1, -ordered[: most + 10 * layer + 1])):
             fence = outermost[most] + max(3 * (outermost[most] - outermost[most + layer]), _MARGIN * width)
             beyond = np.count_nonzero(outermost[:most] > fence) if width > 0 else 0
-            edge, inner, deep = outermost[[beyond, beyond + layer, beyond + 10 * layer]]
+            edge, inner, deep = outermost[beyond + layer * np.array([0, 1, 10])]
             # 9 for a straight edge, 2.2 for a corner, about 1 for a Gaussian and less for a heavy tail.
             sharpness.append((inner - deep) / (edge - inner) if edge > inner else 9.0)
             has_strays.append(beyond > 0)
             if beyond:
                 strays |= sign * along > fence
-    is_sharp = np.median(sharpness) > 2 and np.min(sharpness, where=has_strays, initial=9) > 1.5
+    is_sharp = np.median(sharpness) > 2 and np.array(sharpness)[np.array(has_strays)].min(initial=9) > 1.5
     return strays if is_sharp and strays.any() else None
 
 

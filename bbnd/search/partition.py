@@ -33,8 +33,8 @@ class Groups(NamedTuple):
 def as_graph(statistics: Floats, adjacency: Adjacency) -> Graph:
     """Give the arrays the one layout for which the kernels are compiled."""
     kinds = (np.int64, np.int32, np.float32)
-    arrays = (np.require(array, kind, "CW") for array, kind in zip(adjacency, kinds, strict=True))
-    return Graph(np.require(statistics, float, "CW"), Adjacency(*arrays))
+    arrays = (np.require(array, kind, ["C", "W"]) for array, kind in zip(adjacency, kinds, strict=True))
+    return Graph(np.require(statistics, float, ["C", "W"]), Adjacency(*arrays))
 
 
 def label_count(labels: Ints) -> int:
