@@ -20,7 +20,7 @@ GOOD_TIMES = CLOCK_START + np.array([[0.0, 6000], [9000, 17_000], [21_000, 27_00
 LIVE_SECONDS = float(np.ptp(GOOD_TIMES, axis=1).sum())
 CHIP_GAP = (300.5, 306.5)  # in x; it crosses the rim of the shell
 MAP_BINNING = 2
-TRANSIENT = Source("transient", 345, 450, 12, width=4)
+TRANSIENT = Source("transient", 345, 450, 12, width=6)
 TRANSIENT_TIMES = CLOCK_START + np.array([12_000.0, 12_400])
 
 
