@@ -15,8 +15,8 @@ from .posterior import changepoint_posterior as changepoint_posterior
 from .posterior_result import Posterior as Posterior
 from .segmentation import segment as segment
 from .segmentation import segment_counts as segment_counts
-from .series import segment_measurements as segment_measurements
-from .series import segment_sequence as segment_sequence
+from .series.other_data import segment_measurements as segment_measurements
+from .series.other_data import segment_sequence as segment_sequence
 from .tessellation import tessellate as tessellate
 from .tiled.segment import segment_tiled as segment_tiled
 

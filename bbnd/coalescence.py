@@ -49,7 +49,7 @@ def coalesce(
     """
     false_alarm, cells = check_false_alarm(false_alarm), cells_of(cells_or_graph)
     if cells.layout is not None and cells.layout.dimension == 1:
-        from bbnd.series import search_series
+        from bbnd.series.search import search_series
 
         if boundary_weight:  # on a path every block but the first adds one face
             if penalty is None:

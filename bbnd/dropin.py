@@ -12,8 +12,8 @@ from bbnd.base.types import Floats, Ints
 from bbnd.models.likelihood import BernoulliLikelihood, GaussianLikelihood, PoissonLikelihood
 from bbnd.models.model import Model, prepare
 from bbnd.models.prior import check_cost
-from bbnd.search.optimal import optimal, trace_back
-from bbnd.search.path import as_path
+from bbnd.search.series.optimal import optimal, trace_back
+from bbnd.search.series.path import as_path
 
 _CLASS_NAMES = {"Events": "events", "RegularEvents": "regular_events", "PointMeasures": "measures"}
 

@@ -21,7 +21,9 @@ def kind_of(cells: Cells) -> Kind:
     """Describe cells by what decides how noisy they are."""
     assert cells.layout is not None
     occupancy = getattr(cells.layout, "occupancy", None)
-    crowding = 0.0 if occupancy is None else float(cells.counts.mean() * occupancy.mean())
+    crowding = 0.0
+    if occupancy is not None:  # with means that a few bright sources do not sway
+        crowding = float(np.exp(np.log(np.maximum(cells.counts, 1)).mean()) / np.mean(1 / occupancy.astype(float)))
     return Kind(cells.layout.dimension, len(cells), crowding, isinstance(cells.layout, PixelLayout))
 
 

@@ -17,13 +17,13 @@ from bbnd.models.counting import Bernoulli, PoissonGamma
 from bbnd.models.evidence import log_evidences
 from bbnd.models.model import Model, prepare
 from bbnd.posterior_result import Posterior
-from bbnd.search.convergence import diagnose
-from bbnd.search.forward import forward
-from bbnd.search.path import Path, as_path
-from bbnd.search.places import POSITION, Course, course_of_bins, course_of_events, log_place_normalisers
-from bbnd.search.sampler import Run, first_guess, guide_around, run_chain
-from bbnd.series_cells import bin_cells, event_cells
-from bbnd.series_search import check_whole
+from bbnd.search.series.convergence import diagnose
+from bbnd.search.series.forward import forward
+from bbnd.search.series.path import Path, as_path
+from bbnd.search.series.places import POSITION, Course, course_of_bins, course_of_events, log_place_normalisers
+from bbnd.search.series.sampler import Run, first_guess, guide_around, run_chain
+from bbnd.series.cells import bin_cells, event_cells
+from bbnd.series.search import check_whole
 
 __all__ = ["Posterior", "changepoint_posterior"]
 

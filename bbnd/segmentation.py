@@ -11,7 +11,8 @@ from bbnd.coalescence import coalesce
 from bbnd.geometry.cells import Cells
 from bbnd.models.model import Model
 from bbnd.models.prior import check_false_alarm
-from bbnd.series import bin_cells, event_cells, search_series
+from bbnd.series.cells import bin_cells, event_cells
+from bbnd.series.search import search_series
 from bbnd.tessellation import cells_of_pixels, tessellate
 
 _METHODS = ("auto", "coalesce", "divide", "mcmc", "optimal")

@@ -72,7 +72,7 @@ def tessellate(
         raise ValueError(f"engine must be one of {', '.join(map(repr, ENGINES))}, got {engine!r}")
     dimension = points.values.shape[1]
     if dimension == 1:
-        from bbnd.series import event_cells
+        from bbnd.series.cells import event_cells
 
         if sky:
             raise ValueError("points must have a longitude and a latitude when sky is true, got one column")
@@ -81,8 +81,8 @@ def tessellate(
     rows = None if points.kept is None else np.flatnonzero(points.kept)
     events = Events(points.values, points.axes or (Axis(),) * dimension, rows, list(points.notes))
     given = None if window is None else read_window(window, events.axes, sky=sky)
-    chart = None if exposure is None or callable(exposure) else _read_map(exposure, events, given)
-    west = _west(chart, events) if sky else None
+    chart = None if exposure is None or callable(exposure) else read_exposure_map(exposure, events, given)
+    west = western_limit(chart, events) if sky else None
     function = None if exposure is None else checked(chart or exposure, west)
     if given is None and chart is not None and len(chart.edges) == dimension:
         events.leave_out_unexposed(checked(chart, west))
@@ -112,7 +112,7 @@ def _check_size(shape: tuple[int, ...]) -> None:
         )
 
 
-def _read_map(exposure: Any, events: Events, window: Window | None) -> ExposureMap:
+def read_exposure_map(exposure: Any, events: Events, window: Window | None) -> ExposureMap:
     """Read a map with its edges, or one that covers the window's bounding box."""
     has_edges = isinstance(exposure, tuple | list) and len(exposure) == 2 and np.ndim(exposure[0]) >= 2
     values, edges = exposure if has_edges else (exposure, None)
@@ -134,7 +134,7 @@ def _read_map(exposure: Any, events: Events, window: Window | None) -> ExposureM
     return ExposureMap(values, tuple(check_edges(own, pixels, "exposure's edges") for own, pixels in sized))
 
 
-def _west(chart: ExposureMap | None, events: Events) -> float:
+def western_limit(chart: ExposureMap | None, events: Events) -> float:
     """Return where the longitudes start, by the map's reckoning or else by that of the events."""
     if chart is not None:
         return (chart.edges[0][0] + chart.edges[0][-1]) / 2 - 180

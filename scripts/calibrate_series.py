@@ -27,8 +27,8 @@ from bbnd.models.model import prepare
 from bbnd.models.series_noise import Noise
 from bbnd.models.tail import penalty_at
 from bbnd.search import path
-from bbnd.search.series import SeriesSearch
-from bbnd.series_calibration import critical_penalties, simulate_noise
+from bbnd.search.series.methods import SeriesSearch
+from bbnd.series.calibration import critical_penalties, simulate_noise
 
 TABLE = Path(__file__).resolve().parents[1] / "bbnd" / "models" / "tables" / "series.json"
 FALSE_ALARMS = [0.001, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3]

@@ -16,7 +16,7 @@ from bbnd.coalescence import coalesce
 from bbnd.geometry.frame import name_of
 from bbnd.models.prior import check_false_alarm
 from bbnd.moments import centres
-from bbnd.series import search_series
+from bbnd.series.search import search_series
 from bbnd.tessellation import tessellate
 
 if TYPE_CHECKING:
@@ -120,7 +120,8 @@ def _read(blocks: Blocks, columns: Ints) -> Clusters:
     """Turn peaks into clusters."""
     territory = Territory(blocks)
     peaks, rates = territory.peaks, blocks._rates
-    joins = np.array([territory.number.get(peak.higher, -1) if peak.higher else -1 for peak in peaks], int)
+    number = {peak: number for number, peak in enumerate(peaks)}
+    joins = np.array([number.get(peak.higher, -1) if peak.higher else -1 for peak in peaks], int)
     joins[territory.saddles == territory.bases] = -1
     return Clusters(
         blocks,

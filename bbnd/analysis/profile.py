@@ -16,6 +16,8 @@ from bbnd.moments import shortest
 _STEPS = 12
 #: The blocks' own shape counts as this many events, which keeps the fit to a faint source from wandering.
 _ANCHOR = 4.0
+#: The fitted centre is distrusted beyond this squared distance from the core's, in the core's widths, for each axis.
+_ASTRAY = 0.5
 
 
 class Profile(NamedTuple):
@@ -55,7 +57,19 @@ def fit_profile(territory: Territory, own: Ints, base_rate: float, free: Bools) 
     # Reach out until what is missed is a small part of the counting error.
     in_wings = _distances(deviations, spread) < caution * chdtri(dimension, 0.1 / np.sqrt(max(net, 1)))
     in_wings[: len(own)] = False
+    core = _core(block_rates, cells.counts[own])
+    summit, summit_spread = _moments(offsets[: len(own)][core], weights[core])
+    if _distances((centre - summit)[None], summit_spread + floor)[0] > _ASTRAY * dimension:
+        # A lopsided source, such as a peak on a ridge, is where its peak is and not where most of its events are.
+        centre, error = summit, 2 * (summit_spread + floor) / weights[core].sum()
     return Profile(origin + centre, caution * error, spread, near[in_wings])
+
+
+def _core(rates: Floats, counts: Ints) -> Bools:
+    """Mark the cells of the highest blocks, down to where they hold too many events to be a chance knot."""
+    order = np.argsort(-rates)
+    enough = np.searchsorted(np.cumsum(counts[order]), min(3 * np.sqrt(counts.sum()), counts.sum()))
+    return rates >= rates[order[enough]]
 
 
 def _moments(offsets: Floats, weights: Floats) -> tuple[Floats, Floats]:

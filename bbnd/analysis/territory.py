@@ -1,16 +1,19 @@
 """Which cells belong to which peak."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from bbnd.analysis.peaks import read_peaks
+from bbnd.analysis.dumbbells import knots_in
+from bbnd.analysis.peaks import read_peaks, significance
 from bbnd.analysis.terrain import Terrain
 from bbnd.base.types import Ints
 from bbnd.blocks import Blocks
 from bbnd.moments import shortest
+from bbnd.search.partition import group
 
 
 class Territory(Terrain):
@@ -18,18 +21,21 @@ class Territory(Terrain):
 
     def __init__(self, blocks: Blocks) -> None:
         super().__init__(blocks)
-        peaks, holders = read_peaks(self)
-        self.peaks = sorted(peaks, key=lambda peak: -peak.significance)
-        self.number = {peak: number for number, peak in enumerate(self.peaks)}
-        landmarks = np.array([(peak.blocks[0], peak.saddle, peak.base) for peak in self.peaks], int).reshape(-1, 3)
-        self.summits, self.saddles, self.bases = landmarks.T
+        self.peaks, holders = read_peaks(self)
+        number = {peak: number for number, peak in enumerate(self.peaks)}
         self.owner = np.full(len(blocks.cells), -1, np.int32)
         for block, held in holders.items():
             if len(held) == 1:
-                self.owner[self.cells_in(block)] = self.number[held[0]]
+                self.owner[self.cells_in(block)] = number[held[0]]
         for block, held in holders.items():
             if len(held) > 1:
-                self._share(self.cells_in(block), [self.number[peak] for peak in held])
+                self._share(self.cells_in(block), [number[peak] for peak in held])
+        self._part_dumbbells()
+        order = np.argsort([-peak.significance for peak in self.peaks], kind="stable")
+        self.peaks = [self.peaks[index] for index in order]
+        self.owner = np.append(np.argsort(order), -1).astype(np.int32)[self.owner]
+        landmarks = np.array([(peak.blocks[0], peak.saddle, peak.base) for peak in self.peaks], int).reshape(-1, 3)
+        self.summits, self.saddles, self.bases = landmarks.T
 
     @cached_property
     def parents(self) -> Ints:
@@ -57,3 +63,15 @@ class Territory(Terrain):
         steps = csr_array((lengths, tuple(ends)), shape=(len(nodes),) * 2)
         nearest = dijkstra(steps, indices=np.searchsorted(nodes, seeds), min_only=True, return_predecessors=True)[2]
         self.owner[nodes[nearest >= 0]] = self.owner[nodes[nearest[nearest >= 0]]]
+
+    def _part_dumbbells(self) -> None:
+        """Make two peaks of each faint one that is two knots on a thread."""
+        cells = self.blocks.cells
+        start, member = group(self.owner, len(self.peaks))
+        for number, peak in enumerate(list(self.peaks)):
+            count, volume = self.blocks._graph.statistics[peak.saddle]
+            if knots := knots_in(self, member[start[number] : start[number + 1]], count / volume):
+                totals = np.array([(cells.counts[knot].sum(), cells.volumes[knot].sum()) for knot in knots])
+                peak.significance, other = significance(totals[:, 0], totals[:, 1], count, volume).tolist()
+                self.owner[knots[1]] = len(self.peaks)
+                self.peaks.append(replace(peak, significance=other))

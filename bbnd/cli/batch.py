@@ -9,11 +9,11 @@ from typing import Any
 
 from bbnd.base.progress import showing_progress, track
 from bbnd.base.threads import thread_count
+from bbnd.base.workers import dask_client, has_dask
 from bbnd.cli.job import Outcome, failure, run_job
 from bbnd.cli.outputs import check_folder, default_parent, named_files, numbered, refuse_input
 from bbnd.cli.report import counted, one_line, print_json, print_lines, table_lines
 from bbnd.io.atomic import publish, staging_folder
-from bbnd.io.workers import dask_client, has_dask
 
 Outcomes = Generator[tuple[Path, Outcome], None, None]
 

@@ -45,7 +45,7 @@ def run(path: str, options: Namespace) -> Report:
     from bbnd.analysis.flares import find_flares
     from bbnd.io.series_input import read_series
     from bbnd.plot.lightcurve import plot_lightcurve
-    from bbnd.series import search_series
+    from bbnd.series.search import search_series
 
     choices = ("columns", "energy", "time", "bands", "period", "resolution", "dead_time")
     series = read_series(shared.read_input(path, options), **{name: getattr(options, name) for name in choices})

@@ -90,7 +90,7 @@ def _segment_image(image: "Image", options: Namespace) -> Report:
 
 def _segment_letters(sequences: "Sequences", options: Namespace) -> Report:
     from bbnd.io.series_input import letters_of
-    from bbnd.series import search_series
+    from bbnd.series.search import search_series
 
     series = letters_of(sequences, options.columns)
     blocks = search_series(series.cells, method=options.method, false_alarm=options.false_alarm)

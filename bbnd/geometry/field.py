@@ -65,7 +65,7 @@ def settle_field(
     if exposure is not None:
         events.leave_out_unexposed(exposure)
     if (lattice := find_lattice(events.values, resolution, events.axes)) is not None:
-        events.notes.append(_describe_lattice(lattice, events.axes))
+        events.notes.append(describe_lattice(lattice, events.axes))
         window = None if window is None else sites_held(window, lattice, events.values)
         events.values = lattice.snap(events.values)
 
@@ -140,7 +140,7 @@ def _infer(events: Events, working: Floats, frame: Frame, lattice: Lattice | Non
     return window
 
 
-def _describe_lattice(lattice: Lattice, axes: tuple[Axis, ...]) -> str:
+def describe_lattice(lattice: Lattice, axes: tuple[Axis, ...]) -> str:
     steps = ", ".join(
         f"{lattice.steps[axis]:.6g} in {name_of(axis, axes)}" for axis in np.flatnonzero(lattice.steps).tolist()
     )

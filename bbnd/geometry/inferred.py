@@ -61,7 +61,7 @@ def infer_window(points: Floats, frame: Frame, lattice: Lattice | None) -> Guess
         if hull.allows(box.volume) and prism.polygon is None:
             return Guess(box, plane.name)
         if not hull.allows(prism.volume):
-            return Guess(_polytope(hull.corners), "the convex hull of the events, grown by the expected gap")
+            return Guess(fit_polytope(hull.corners), "the convex hull of the events, grown by the expected gap")
     return Guess(prism, plane.name + (" on the first two axes" if dimension > 2 and prism.polygon is not None else ""))
 
 
@@ -110,7 +110,9 @@ def _field(points: Floats, box: Guess, steps: Floats, frame: Frame, lattice: Lat
     if steps.any():
         pixels = staircase(shape, points[0], steps, len(points)) if in_pixels else shape
         whole = pixels is not shape and isinstance(pixels, shapely.Polygon)
-        shape = pixels if whole else shapely.multipoints(_spread(shapely.get_coordinates(shape), steps)).convex_hull
+        shape = (
+            pixels if whole else shapely.multipoints(check_spread(shapely.get_coordinates(shape), steps)).convex_hull
+        )
     if frame.projection is not None and frame.projection.wide:
         shape = shape.intersection(box.window.footprint)
     return Guess(_prism(shape), name)
@@ -120,7 +122,7 @@ def _prism(polygon: shapely.Geometry) -> Window:
     return make_window(np.zeros(2), np.zeros(2), polygon)
 
 
-def _spread(corners: Floats, steps: Floats) -> Floats:
+def check_spread(corners: Floats, steps: Floats) -> Floats:
     """Return points half a step from the corners, both ways along each axis."""
     return (corners[:, None] + np.vstack([np.diag(steps), -np.diag(steps)]) / 2).reshape(-1, len(steps))
 
@@ -177,7 +179,7 @@ def _patch_of_sky(points: Floats, frame: Frame, lattice: Lattice | None) -> Wind
     return window_inward(make_window(low, high), flat) if sides.min() > _FLAT * sides.max() else None
 
 
-def _polytope(corners: Floats) -> Window:
+def fit_polytope(corners: Floats) -> Window:
     low, high = extent(corners)
     hull = ConvexHull((corners - low) / (high - low))
     equations = np.unique(hull.equations, axis=0)

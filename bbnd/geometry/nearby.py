@@ -92,7 +92,7 @@ def sort_nearest(nearby: Nearby, found: int, origin: Floats, reach: float, dimen
     for ring in range(RINGS + 2):
         ring_start[ring] = 0
     for index in range(chosen):
-        ring_start[np.uint32(distances[nearby.chosen[index]] * rings_a_unit + 1)] += 1
+        ring_start[np.uint32(distances[nearby.chosen[index]] * rings_a_unit) + 1] += 1
     for ring in range(RINGS):
         ring_start[ring + 1] += ring_start[ring]
     for index in range(chosen):

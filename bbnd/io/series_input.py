@@ -15,8 +15,8 @@ from bbnd.io.fasta import Sequences
 from bbnd.io.images import Image
 from bbnd.io.lightcurves import LightCurve
 from bbnd.io.table import Range, Table
-from bbnd.series_cells import bin_cells, event_cells
-from bbnd.series_channels import letter_cells, measurement_cells
+from bbnd.series.cells import bin_cells, event_cells
+from bbnd.series.channels import letter_cells, measurement_cells
 
 #: Dead time is corrected for in steps of this many events.
 _EVENTS_IN_STEP = 200

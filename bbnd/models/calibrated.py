@@ -31,7 +31,7 @@ class Kind(NamedTuple):
 
     dimension: int
     cells: int
-    crowding: float = 0.0  # the mean number of events a pixel or lattice site, as the cells see it; 0 if continuous
+    crowding: float = 0.0  # the typical number of events a pixel or lattice site; 0 if continuous
     pixels: bool = False  # cells made of whole pixels, as opposed to the Voronoi cells of rounded positions
 
 

@@ -92,15 +92,15 @@ def _improve(graph: Graph, labels: Ints, evidence: Evidence, prior: Prior, contr
             coarse[patch] = labels
             discounted = prior._replace(boundary_weight=prior.boundary_weight * _COARSE_DISCOUNT)
             labels = _improve(contract(graph, patch), coarse, evidence, discounted, _COARSE_CONTRASTS)[patch]
-    labels = _move_boundaries(graph, labels, evidence, prior)
+    labels = move_boundaries(graph, labels, evidence, prior)
     blocks = _block_table(graph, labels)
     costs = graph.adjacency._replace(boundary=inner_costs(graph.adjacency, labels, prior.boundary_weight))
     splits = _each(partial(propose_split, graph, labels, blocks, costs), contrasts, len(labels))
     split = make_moves(graph, labels, splits, evidence, prior)
-    return labels if split is None else _move_boundaries(graph, split, evidence, prior)
+    return labels if split is None else move_boundaries(graph, split, evidence, prior)
 
 
-def _move_boundaries(graph: Graph, labels: Ints, evidence: Evidence, prior: Prior) -> Ints:
+def move_boundaries(graph: Graph, labels: Ints, evidence: Evidence, prior: Prior) -> Ints:
     """Let every block expand, a few times over, until the boundaries have all but stopped."""
     for _ in range(_SWEEPS if labels.min() < labels.max() else 0):
         counts, volumes, _ = _block_table(graph, labels).T

@@ -8,13 +8,13 @@ import numpy as np
 from bbnd.base.axes import Axis
 from bbnd.base.types import Floats
 from bbnd.geometry.exposure import checked
-from bbnd.geometry.field import Events, _describe_lattice, settle_field
+from bbnd.geometry.field import Events, describe_lattice, settle_field
 from bbnd.geometry.frame import read_cycles
 from bbnd.geometry.given import read_window
 from bbnd.geometry.strays import find_strays
 from bbnd.geometry.voronoi import Field
 from bbnd.geometry.window import Window
-from bbnd.tessellation import _read_map, _west
+from bbnd.tessellation import read_exposure_map, western_limit
 from bbnd.tiled.intake import Intake, working_positions
 from bbnd.tiled.partitions import Partitions
 from bbnd.tiled.survey import Census, Survey, add_censuses, add_surveys, take_census, take_survey
@@ -83,8 +83,10 @@ def _with_rules(intake: Intake, census: Census, geometry: Geometry, notes: list[
     """Add the exposure and the periods, which may depend on how far the events extend."""
     extremes, exposure = Events(census.extremes, intake.axes, None, notes), geometry.exposure
     if exposure is not None:
-        chart = None if callable(exposure) else _read_map(exposure, extremes, intake.window)
-        intake = replace(intake, exposure=checked(chart or exposure, _west(chart, extremes) if geometry.sky else None))
+        chart = None if callable(exposure) else read_exposure_map(exposure, extremes, intake.window)
+        intake = replace(
+            intake, exposure=checked(chart or exposure, western_limit(chart, extremes) if geometry.sky else None)
+        )
         if intake.window is None and chart is not None and len(chart.edges) == len(intake.axes):
             pairs = [edges[[0, -1]] for edges in chart.edges]
             covered = read_window(pairs, (Axis(),) * len(pairs), sky=geometry.sky)
@@ -107,7 +109,7 @@ def _field_of(survey: Survey, intake: Intake, geometry: Geometry, notes: list[st
     elif lattice is not None:
         bounds = on_lattice(bounds, lattice, survey)
     if lattice is not None:
-        notes.append(_describe_lattice(lattice, intake.axes))
+        notes.append(describe_lattice(lattice, intake.axes))
     some = np.vstack([survey.sample, survey.outermost])
     if lattice is not None:  # a staircase may have cut off a few of them
         some = lattice.snap(some)

@@ -15,7 +15,7 @@ from bbnd.models.model import Model, prepare
 from bbnd.models.prior import Prior
 from bbnd.search.engine import search
 from bbnd.search.partition import Graph, as_graph, contract, label_count, totals
-from bbnd.search.refine import _move_boundaries
+from bbnd.search.refine import move_boundaries
 from bbnd.search.split import patches
 from bbnd.tiled.cells import TILE, Tile
 
@@ -69,7 +69,7 @@ def polish_tile(tile: Tile, number: int, patch_of_node: Ints, verdict: Verdict, 
     graph, labels = _with_the_rest(tile.graph, verdict.place_of_patch[patch_of_node], verdict.statistics)
     evidence = prepare(rules.model, tile.graph.statistics)[1]
     for _ in range(_MOST_MOVES):
-        before, labels = labels, _move_boundaries(graph, labels, evidence, rules.prior)
+        before, labels = labels, move_boundaries(graph, labels, evidence, rules.prior)
         if np.count_nonzero(labels != before) <= len(labels) // 1000:
             break
     patching = _patch(tile, number, labels, rules.patches)

@@ -95,7 +95,7 @@ def require_dask() -> None:
         import dask.dataframe
         import dask.distributed  # noqa: F401
     except ImportError as error:
-        raise ValueError("a tiled field needs Dask: pip install 'bbnd[dask]'") from error
+        raise ValueError("a tiled field needs Dask: pip install 'dask[array,dataframe,distributed]'") from error
 
 
 @contextmanager
@@ -105,7 +105,7 @@ def connected(
     """Use a client as it is, connect to an address, or start local workers that share the cores between them."""
     from dask.distributed import Client, KilledWorker
 
-    from bbnd.io.workers import dask_client
+    from bbnd.base.workers import dask_client
 
     if not isinstance(client, Client | str | None):
         raise ValueError(f"client must be a dask.distributed.Client or the address of a scheduler, got {client!r}")

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 from astropy.table import Table
 
+from bbnd.base.workers import dask_client
 from bbnd.cli import batch
-from bbnd.io.workers import dask_client
 
 
 def statuses(outcome):

@@ -11,8 +11,8 @@ import bbnd
 from bbnd.models.likelihood import GaussianLikelihood, PoissonLikelihood
 from bbnd.models.marginals import Dirichlet, GaussianNormal
 from bbnd.models.model import prepare
-from bbnd.search.optimal import optimal
-from bbnd.search.path import as_path
+from bbnd.search.series.optimal import optimal
+from bbnd.search.series.path import as_path
 
 
 class Jeffreys(bbnd.Model):

@@ -7,7 +7,7 @@ from scipy.special import gammaln
 from scipy.stats import binom, poisson
 
 import bbnd
-from bbnd.search.convergence import diagnose
+from bbnd.search.series.convergence import diagnose
 from bbnd.simulate.series import DONOHO_EDGES, donoho_blocks, poisson_steps
 
 MODEL = bbnd.PoissonGamma(1, 0.2)

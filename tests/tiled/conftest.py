@@ -2,7 +2,7 @@ import dask.array
 import numpy as np
 import pytest
 
-from bbnd.io.workers import dask_client
+from bbnd.base.workers import dask_client
 from bbnd.tiled.segment import segment_tiled
 
 

@@ -46,7 +46,7 @@ FIELDS = {
     "knots in 3D": (lambda rng: knots(rng, 3), {"window": [(0, 1)] * 3, "scales": [1, 2, 1]}),
     "inferred box": (lambda rng: uniform(rng) * [3, 1] + 1e6, {}),
     "rounded": (lambda rng: np.round(uniform(rng) * 50), {"window": [(0, 50), (0, 50)]}),
-    "truncated": (lambda rng: np.floor(uniform(rng) * 70) / 8, {}),
+    "truncated": (lambda rng: np.floor(uniform(rng) * 70) / 7, {}),
     "ring": (in_ring, {"window": RING}),
     "periodic": (uniform, {"window": SQUARE, "periodic": {0: 1, 1: 1}}),
     "whole sky": (on_sky, {"window": [(0, 360), (-90, 90)], "sky": True}),

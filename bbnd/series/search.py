@@ -18,11 +18,11 @@ from bbnd.models.marginals import Dirichlet, GaussianNormal
 from bbnd.models.model import Model, prepare
 from bbnd.models.prior import check_cost, check_false_alarm
 from bbnd.models.tail import penalty_at
-from bbnd.search.path import as_path
-from bbnd.search.ring import EVERY_CUT
-from bbnd.search.series import METHODS, SeriesSearch
-from bbnd.series_calibration import noise_like, series_penalty, simulate_noise
-from bbnd.series_window import as_length
+from bbnd.search.series.methods import METHODS, SeriesSearch
+from bbnd.search.series.path import as_path
+from bbnd.search.series.ring import EVERY_CUT
+from bbnd.series.calibration import noise_like, series_penalty, simulate_noise
+from bbnd.series.window import as_length
 
 
 def search_series(

@@ -9,13 +9,13 @@ import numpy as np
 from bbnd.base.adjacency import path as path_graph
 from bbnd.base.types import Floats, Ints
 from bbnd.models.prior import Prior
-from bbnd.search.correction import correct
-from bbnd.search.divide import divide
 from bbnd.search.history import History
-from bbnd.search.optimal import optimal
-from bbnd.search.path import Path
-from bbnd.search.ring import EVERY_CUT, close_ring, ring_score, search_ring, unrolled
-from bbnd.search.sampler import most_probable, sample_boundaries
+from bbnd.search.series.correction import correct
+from bbnd.search.series.divide import divide
+from bbnd.search.series.optimal import optimal
+from bbnd.search.series.path import Path
+from bbnd.search.series.ring import EVERY_CUT, close_ring, ring_score, search_ring, unrolled
+from bbnd.search.series.sampler import most_probable, sample_boundaries
 
 METHODS = ("optimal", "divide", "coalesce", "mcmc")
 _CHAINS, _DRAWS = 4, 200

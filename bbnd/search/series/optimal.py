@@ -3,9 +3,9 @@
 import numpy as np
 
 from bbnd.base.types import Floats, Ints
-from bbnd.search.optimal_bounded import sweep_bounded
-from bbnd.search.optimal_dual import sweep_dual
-from bbnd.search.path import Path
+from bbnd.search.series.optimal_bounded import sweep_bounded
+from bbnd.search.series.optimal_dual import sweep_dual
+from bbnd.search.series.path import Path
 
 _ANYWHERE = np.empty(0, np.int64)
 

@@ -12,9 +12,9 @@ import numpy as np
 from bbnd.base.compiled import kernel, step
 from bbnd.base.types import Floats, Ints
 from bbnd.models.evidence import Evidence
-from bbnd.search.divide import best_split
-from bbnd.search.optimal import optimal
-from bbnd.search.path import Path, between
+from bbnd.search.series.divide import best_split
+from bbnd.search.series.optimal import optimal
+from bbnd.search.series.path import Path, between
 
 #: Pulses are tried at widths in this ratio, and at starts this share of a width apart.
 _WIDTH_RATIO = 1.2

@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from bbnd.base.types import Floats, Ints
-from bbnd.search.correction import promising_places
-from bbnd.search.path import Path
+from bbnd.search.series.correction import promising_places
+from bbnd.search.series.path import Path
 
 #: Every cut is tried on a ring of up to this many cells, which makes an exact search of the path exact on the ring.
 EVERY_CUT = 512

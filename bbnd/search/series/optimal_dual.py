@@ -13,7 +13,7 @@ from bbnd.base.compiled import kernel, step
 from bbnd.base.progress import track
 from bbnd.base.threads import spans
 from bbnd.base.types import Floats, Ints
-from bbnd.search.path import Path
+from bbnd.search.series.path import Path
 
 _CELLS_IN_SPAN = 2**17
 #: Every candidate is tested again within this many steps.

@@ -6,7 +6,7 @@ from bbnd.base.compiled import kernel
 from bbnd.base.types import Floats, Ints
 from bbnd.models.evidence import Evidence
 from bbnd.search.history import History
-from bbnd.search.path import Path, between
+from bbnd.search.series.path import Path, between
 
 
 def divide(path: Path, penalty: float) -> tuple[Ints, History]:

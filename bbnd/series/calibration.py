@@ -18,9 +18,9 @@ from bbnd.models.model import BuiltIn, Model, prepare
 from bbnd.models.series_noise import Noise
 from bbnd.models.series_penalty import tabulated_penalty
 from bbnd.models.tail import penalty_at
-from bbnd.search.critical import critical_penalty
-from bbnd.search.path import Path, as_path
-from bbnd.search.series import SeriesSearch
+from bbnd.search.series.critical import critical_penalty
+from bbnd.search.series.methods import SeriesSearch
+from bbnd.search.series.path import Path, as_path
 
 #: A simulation on the spot draws about this many cells in all, in series of at most `_LONGEST`.
 _BUDGET, _LONGEST = 1_000_000, 3000

@@ -11,7 +11,7 @@ from bbnd.base.types import Bools, Floats, Ints
 from bbnd.geometry.cells import Cells, Channels
 from bbnd.geometry.line import Line, Timeline, estimated_window, fold, voronoi_spans
 from bbnd.geometry.line_clock import clock_step, distinct, frame_times, live_shares, whole_frames
-from bbnd.series_window import as_factors, as_length, as_period, as_window, require_rising, weigh
+from bbnd.series.window import as_factors, as_length, as_period, as_window, require_rising, weigh
 
 MOST_CHANNELS = 256
 _RELATIVE = "Volumes are expected background counts, so a rate of 1 is the background."

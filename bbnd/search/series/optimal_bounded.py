@@ -17,7 +17,7 @@ from bbnd.base.progress import track
 from bbnd.base.threads import spans
 from bbnd.base.types import Floats, Ints
 from bbnd.models.evidence import Evidence, log_evidence
-from bbnd.search.path import Path, between
+from bbnd.search.series.path import Path, between
 
 #: A group whose bound fails takes a new loan once the cells since it have grown by this factor.
 _RENEWAL = 1.25

@@ -10,8 +10,8 @@ from bbnd.base.axes import Axis
 from bbnd.base.types import Bools, Floats, Ints
 from bbnd.geometry.cells import Cells, Channels
 from bbnd.geometry.line import Line, Timeline, fold, line_of, voronoi_spans
-from bbnd.series_cells import MOST_CHANNELS, bin_cells
-from bbnd.series_window import as_period, as_window
+from bbnd.series.cells import MOST_CHANNELS, bin_cells
+from bbnd.series.window import as_period, as_window
 
 
 def measurement_cells(t: Any, x: Any, sigma: Any, *, window: Any = None, periodic: Any = None) -> Cells:

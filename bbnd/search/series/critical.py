@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bbnd.search.path import Path
-from bbnd.search.sampler import sample_boundaries
-from bbnd.search.series import SeriesSearch
+from bbnd.search.series.methods import SeriesSearch
+from bbnd.search.series.path import Path
+from bbnd.search.series.sampler import sample_boundaries
 
 _NONE = np.empty(0, np.int64)
 

@@ -3,11 +3,8 @@
 from typing import Any
 
 from bbnd.blocks import Blocks
-from bbnd.series_cells import bin_cells, event_cells
-from bbnd.series_channels import letter_cells, measurement_cells
-from bbnd.series_search import calibrate_series, search_series
-
-__all__ = ["bin_cells", "calibrate_series", "event_cells", "search_series", "segment_measurements", "segment_sequence"]
+from bbnd.series.channels import letter_cells, measurement_cells
+from bbnd.series.search import search_series
 
 
 def segment_measurements(

@@ -14,7 +14,7 @@ from numpy.random import Generator
 from bbnd.base.compiled import kernel, step
 from bbnd.base.types import Floats
 from bbnd.models.evidence import log_evidence
-from bbnd.search.places import PIECE, POSITION, Course, block_score
+from bbnd.search.series.places import PIECE, POSITION, Course, block_score
 
 
 class Guide(NamedTuple):

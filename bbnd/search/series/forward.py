@@ -6,7 +6,7 @@ from numpy.random import Generator
 from bbnd.base.compiled import kernel
 from bbnd.base.progress import track
 from bbnd.base.types import Floats
-from bbnd.search.places import PIECE, POSITION, Course, block_score, rows_at
+from bbnd.search.series.places import PIECE, POSITION, Course, block_score, rows_at
 
 #: The grid has about this many nodes where the data allow, and the work grows as the square of their number.
 _NODES, _MOST_NODES = 2000, 12_000

@@ -9,12 +9,12 @@ from scipy.special import gammaln
 
 from bbnd.base.threads import in_threads
 from bbnd.base.types import Floats, Ints
-from bbnd.search.correction import correct, promising_places
-from bbnd.search.divide import best_split, divide
-from bbnd.search.path import Path
-from bbnd.search.places import PIECE, Course, course_of_boundaries, rows_at
-from bbnd.search.ring import ring_score
-from bbnd.search.sampler_moves import Chain, Guide, walk
+from bbnd.search.series.correction import correct, promising_places
+from bbnd.search.series.divide import best_split, divide
+from bbnd.search.series.path import Path
+from bbnd.search.series.places import PIECE, Course, course_of_boundaries, rows_at
+from bbnd.search.series.ring import ring_score
+from bbnd.search.series.sampler_moves import Chain, Guide, walk
 
 #: Between draws, a chain takes this many steps for each changepoint, and for a few more.
 _STEPS_EACH, _SPARE = 50, 5

@@ -29,7 +29,7 @@ def dask_client(*, scheduler: str | None = None, workers: int | None = None) -> 
     run again. Each worker takes one task at a time, as the tasks start threads of their own.
     """
     if not has_dask():
-        raise ValueError("working on a cluster needs Dask: pip install 'bbnd[dask]'")
+        raise ValueError("working on a cluster needs Dask: pip install 'dask[array,dataframe,distributed]'")
     from dask.distributed import Client
 
     with ExitStack() as stack:
