@@ -63,7 +63,7 @@ def calibrate(
     if not isinstance(trials, Integral) or trials < 20:
         raise ValueError(f"trials must be a whole number of at least 20, got {trials!r}")
     if cells.layout is not None and cells.layout.dimension == 1:
-        from bbnd.series.calibration import calibrate_series
+        from bbnd.series.search import calibrate_series
 
         return calibrate_series(cells, method=method, model=model, false_alarm=false_alarm, trials=trials, seed=seed)
     from bbnd.tessellation import noise_like

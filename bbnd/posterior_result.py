@@ -92,11 +92,11 @@ class Posterior:
         mean, low, high = (dress_volumes(part, self.cells.axes, -1) for part in band)
         return mean, low, high
 
-    def plot(self, axes: "tuple[Axes, Axes, Axes] | None" = None, *, level: float = 0.9) -> "tuple[Axes, Axes, Axes]":
+    def plot(self, ax: "tuple[Axes, Axes, Axes] | None" = None, *, level: float = 0.9) -> "tuple[Axes, Axes, Axes]":
         """Draw the rate with its band, the density of changepoints, and the probabilities of their number."""
         from bbnd.plot.posterior import plot_posterior
 
-        return plot_posterior(self, axes, level=level)
+        return plot_posterior(self, ax, level=level)
 
     @property
     def _axis(self) -> Axis:

@@ -26,7 +26,7 @@ from bbnd.models.marginals import GaussianNormal
 from bbnd.models.model import prepare
 from bbnd.models.series_noise import Noise
 from bbnd.models.tail import penalty_at
-from bbnd.search import path
+from bbnd.search.series import path
 from bbnd.search.series.methods import SeriesSearch
 from bbnd.series.calibration import critical_penalties, simulate_noise
 

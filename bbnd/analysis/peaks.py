@@ -78,7 +78,8 @@ class _Flood:
         self.field_rate = self.rates[self.order[np.searchsorted(covered, self.field_size)]]
         self.jump = _WIDENING ** max(terrain.layout.dimension, 2)
         # The height that the best of as many chance peaks as there are cells would reach once in so many fields.
-        self.threshold = np.sqrt(2 * np.log(len(cells) / (blocks.options.get("false_alarm") or 0.05))) - 0.5
+        self.threshold = np.sqrt(2 * np.log(len(cells) / (blocks.options.get("false_alarm") or 0.05)))
+        self.threshold += -0.5 if terrain.layout.dimension <= 2 else 0.25  # above 2D, a chance peak has more shapes
         self.island_of: dict[int, _Island] = {}
         self.holders: dict[int, list[Peak]] = {}
         self.peaks: list[Peak] = []

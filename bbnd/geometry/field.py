@@ -141,6 +141,7 @@ def _infer(events: Events, working: Floats, frame: Frame, lattice: Lattice | Non
 
 
 def describe_lattice(lattice: Lattice, axes: tuple[Axis, ...]) -> str:
+    """Say, for the notes, how positions are taken to be rounded."""
     steps = ", ".join(
         f"{lattice.steps[axis]:.6g} in {name_of(axis, axes)}" for axis in np.flatnonzero(lattice.steps).tolist()
     )

@@ -111,7 +111,7 @@ def _field(points: Floats, box: Guess, steps: Floats, frame: Frame, lattice: Lat
         pixels = staircase(shape, points[0], steps, len(points)) if in_pixels else shape
         whole = pixels is not shape and isinstance(pixels, shapely.Polygon)
         shape = (
-            pixels if whole else shapely.multipoints(check_spread(shapely.get_coordinates(shape), steps)).convex_hull
+            pixels if whole else shapely.multipoints(half_a_step_out(shapely.get_coordinates(shape), steps)).convex_hull
         )
     if frame.projection is not None and frame.projection.wide:
         shape = shape.intersection(box.window.footprint)
@@ -122,7 +122,7 @@ def _prism(polygon: shapely.Geometry) -> Window:
     return make_window(np.zeros(2), np.zeros(2), polygon)
 
 
-def check_spread(corners: Floats, steps: Floats) -> Floats:
+def half_a_step_out(corners: Floats, steps: Floats) -> Floats:
     """Return points half a step from the corners, both ways along each axis."""
     return (corners[:, None] + np.vstack([np.diag(steps), -np.diag(steps)]) / 2).reshape(-1, len(steps))
 
@@ -180,6 +180,7 @@ def _patch_of_sky(points: Floats, frame: Frame, lattice: Lattice | None) -> Wind
 
 
 def fit_polytope(corners: Floats) -> Window:
+    """Return the convex hull of some points as a window."""
     low, high = extent(corners)
     hull = ConvexHull((corners - low) / (high - low))
     equations = np.unique(hull.equations, axis=0)

@@ -12,17 +12,17 @@ if TYPE_CHECKING:
 
 
 def plot_posterior(
-    posterior: Posterior, axes: "tuple[Axes, Axes, Axes] | None" = None, *, level: float = 0.9
+    posterior: Posterior, ax: "tuple[Axes, Axes, Axes] | None" = None, *, level: float = 0.9
 ) -> "tuple[Axes, Axes, Axes]":
     """Draw the mean rate with its credible band, the density of changepoints, and the probabilities of their number."""
     from matplotlib import pyplot
     from matplotlib.ticker import MaxNLocator
 
-    if axes is None:
+    if ax is None:
         figure = pyplot.figure(figsize=(9, 4.6), layout="constrained")
         panels = figure.subplot_mosaic("AC;BC", width_ratios=(3.5, 1), height_ratios=(2.2, 1))
-        axes = panels["A"], panels["B"], panels["C"]
-    rate, places, number = axes
+        ax = panels["A"], panels["B"], panels["C"]
+    rate, places, number = ax
     cells, span = posterior.cells, posterior._span
     zero = round_origin(*span)
 
@@ -43,4 +43,4 @@ def plot_posterior(
     number.bar(counts, posterior.count_probabilities[counts], color=COLOURS[2])
     number.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     number.set(xlabel="changepoints", ylabel="probability")
-    return axes
+    return ax

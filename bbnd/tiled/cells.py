@@ -77,7 +77,8 @@ class Account(NamedTuple):
     """What the model and the prior need to know of a tile, and the tiles that borrow from it."""
 
     cells: int
-    occupancy: float  # summed over the cells
+    lattice_sites: float  # that its cells span; 0 for continuous positions
+    log_counts: float  # summed over the cells
     statistics: Floats  # of its densest cells, and of all the others together
     borrowers: list[int]
 
@@ -128,7 +129,8 @@ def build_cells(sites: Sites, skins: list[Sites], tile: int, *, plan: Plan) -> t
     piece = Piece(sites._replace(reach=reach), *columns)
     hem = piece.where(tiling.depths(sites.positions, tile) <= reach)
     borrowers = tiling.within_reach(hem.sites.positions, hem.sites.reach, tile)
-    return piece, hem, Account(count, occupancy.sum(dtype=float), _densest_and_rest(piece), borrowers)
+    sums = (1 / occupancy[occupancy > 0]).sum(dtype=float), np.log(sites.counts).sum()
+    return piece, hem, Account(count, *sums, _densest_and_rest(piece), borrowers)
 
 
 def _widths(sizes: Floats, first: Ints, other: Ints, dimension: int) -> Floats:

@@ -76,7 +76,10 @@ def whole_field_rules(
     """Fit the model and choose the prior as one machine would. They depend only on totals and the densest cells."""
     statistics = np.vstack([account.statistics for account in accounts])
     count = sum(account.cells for account in accounts)
-    occupancy = sum(account.occupancy for account in accounts) / count
+    lattice_sites = sum(account.lattice_sites for account in accounts)
+    typical_count = np.exp(sum(account.log_counts for account in accounts) / count)
+    # Even cells that stand in for the field's must be as crowded as those are.
+    occupancy = lattice_sites and count / lattice_sites * typical_count / (statistics[:, 0].sum() / count)
     layout = SimpleNamespace(dimension=dimension, occupancy=np.array([occupancy]) if occupancy else None)
     counts, volumes = (np.broadcast_to(total / count, count) for total in statistics.sum(axis=0))  # takes no memory
     average = Cells(counts, volumes, np.empty(0, np.int32), cast(Layout, layout))

@@ -9,7 +9,7 @@ from scipy.spatial import ConvexHull, QhullError
 from bbnd.base.axes import Axis
 from bbnd.base.types import Floats
 from bbnd.geometry.frame import Frame, extent, name_of
-from bbnd.geometry.inferred import check_spread, fit_polytope
+from bbnd.geometry.inferred import half_a_step_out, fit_polytope
 from bbnd.geometry.lattice import Lattice, find_lattice, sites_held, staircase
 from bbnd.geometry.window import Window, make_window
 from bbnd.tiled.survey import Survey, Tally
@@ -82,9 +82,9 @@ def hull_round(outermost: Floats, events: int, frame: Frame, lattice: Lattice | 
     corners = corners.mean(axis=0) + (corners - corners.mean(axis=0)) * growth ** (1 / dimension)
     steps = np.zeros(dimension) if lattice is None else lattice.steps / frame.scales
     if dimension == 3:
-        return fit_polytope(check_spread(corners, steps))
+        return fit_polytope(half_a_step_out(corners, steps))
     outline = shapely.multipoints(corners).convex_hull
     pixels = staircase(outline, outermost[0], steps, events)
     if pixels is outline or not isinstance(pixels, shapely.Polygon):
-        pixels = shapely.multipoints(check_spread(corners, steps)).convex_hull
+        pixels = shapely.multipoints(half_a_step_out(corners, steps)).convex_hull
     return make_window(low, high, pixels)

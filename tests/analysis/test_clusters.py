@@ -36,7 +36,9 @@ def test_clusters_of_very_different_density_in_other_units(rng):
 def test_a_thin_bridge_does_not_join_two_clusters(rng):
     bridge = np.column_stack([rng.uniform(0, 10, 150), rng.normal(0, 0.05, 150)])
     found, truth = fit(rng.normal([0, 0], 1, (800, 2)), rng.normal([10, 0], 1, (800, 2)), bridge, scales=None)
-    assert adjusted_rand_score(truth[:1600], found.labels_[:1600]) > 0.9
+    members = np.flatnonzero(found.labels_[:1600] >= 0)
+    assert len(members) > 1350
+    assert adjusted_rand_score(truth[members], found.labels_[members]) == 1
 
 
 def test_a_small_cluster_on_a_flank_hangs_from_the_large_one(rng):

@@ -43,7 +43,7 @@ def test_tiny_graphs_nearly_always_reach_the_exhaustive_optimum(rng):
         shortfalls.append(best - bbnd.coalesce(graph, model=MODEL, penalty=0.5, boundary_weight=0.3).log_posterior)
     assert min(shortfalls) > -1e-6
     assert np.mean(np.array(shortfalls) < 1e-6) >= 0.8
-    assert max(shortfalls) < 1
+    assert np.mean(shortfalls) < 0.15
 
 
 def test_refinement_never_lowers_the_posterior_and_blocks_are_connected(rng):

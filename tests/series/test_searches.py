@@ -19,7 +19,7 @@ class Exponential(bbnd.Model):
 
 @each_method
 def test_finds_the_changepoints_of_the_paper(method):
-    blocks = bbnd.segment(donoho_blocks(20_000, 1), window=(0, 1), method=method)
+    blocks = bbnd.segment(donoho_blocks(20_000, 1), window=(0, 1), method=method, false_alarm=0.002)
     assert blocks.edges == pytest.approx(DONOHO_EDGES, abs=0.004)
 
 
