@@ -24,7 +24,7 @@ FALSE_ALARMS = np.array([0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 0.003, 0.001])
 #: A quantile is read off directly when this many trials lie above it.
 ENOUGH = 30
 #: From this many events a site nearly all are occupied, so rounded positions give the same cells as pixels.
-CROWDED = 4
+CROWDED = 15
 
 
 class Family(NamedTuple):
@@ -45,8 +45,8 @@ def families() -> list[Family]:
     ]
     on_lattice = {9: 1200, 64: 1200, 400: 1000, 3000: 600, 15_000: 150}
     for dimension in (2, 3):
-        listed += [Family(dimension, mean, True, on_lattice) for mean in (0.04, 0.15, 0.5, 1.5, CROWDED, 15, 300)]
-        listed += [Family(dimension, mean, False, on_lattice) for mean in (0.1, 0.5, 1.5)]
+        listed += [Family(dimension, mean, True, on_lattice) for mean in (0.04, 0.15, 0.5, 1.5, 4, CROWDED, 300)]
+        listed += [Family(dimension, mean, False, on_lattice) for mean in (0.1, 0.5, 1.5, 4)]
     return listed + [
         Family(dimension, 0, False, {10: 600, 30: 600, 100: 600, 300: 400, 1000: 300, 3000: 120})
         for dimension in (4, 5, 6, 8, 10)

@@ -20,6 +20,8 @@ from bbnd.base.types import Floats, Ints
 _WIDENING = 3.3
 #: An island that covers this share of the window is the field, not a peak.
 _FIELD = 0.5
+#: Round a speck on a broad block, the ground is flat if its rate is under this many times the block's.
+_LEVEL = 1.3
 
 
 @dataclass(eq=False)
@@ -107,10 +109,9 @@ class _Flood:
         for island in islands:
             ends = size > self.field_size or dwarfed[island]
             higher = None if island is islands[0] else islands[0].summit
-            # A summit that is only somewhat narrower than the next shell is often a chance knot in a smooth core.
-            doubtful = higher is None and size < min(2.5 * self.jump * island.size, self.field_size)
+            strictness = self._doubt(island, block, size) if dwarfed[islands[0]] and size <= self.field_size else 1
             for peak in island.growing:
-                if peak.saddle < 0 and (ends or higher) and not self._stands(peak, block, higher, 1 + doubtful):
+                if peak.saddle < 0 and (ends or higher) and not self._stands(peak, block, higher, strictness):
                     self.dissolved.add(peak)
                     claimed += peak.blocks
                 elif ends:
@@ -134,20 +135,26 @@ class _Flood:
         """Say whether what the island joins is on another scale. A faint halo must be far wider to count as such."""
         return size > island.size * self.jump * (1 if excess > 2 * island.excess else self.jump / 2)
 
+    def _doubt(self, island: _Island, plateau: int, size: float) -> float:
+        """Return how much more significant a summit on a new plateau must be, lest it be a knot in a smooth core."""
+        if size < 2.5 * self.jump * island.size:
+            return 2.0
+        return 1.4 if self.rates[island.summit.blocks[0]] < 3.5 * self.rates[plateau] else 1.0
+
     def _stands(self, peak: Peak, saddle: int, higher: Peak | None, strictness: float) -> bool:
         """Record the significance of the peak's best upper part over its saddle, and say whether it is enough."""
         upper = np.cumsum(self.counts[peak.blocks]), np.cumsum(self.volumes[peak.blocks])
         heights = significance(*upper, self.counts[saddle], self.volumes[saddle])
-        on_field = self.rates[saddle] <= self.field_rate
-        if not on_field and self.threshold < heights.max() < 3 * self.threshold:
+        # On flat ground, the search's own calibration has already vouched for it.
+        is_flat = self.rates[saddle] <= self.field_rate
+        if not is_flat and 0 < heights.max() < 3 * self.threshold:
             # A shell of a smooth peak is brighter on its inner side, where chance clumps would pass for peaks.
             best = peak.blocks[: heights.argmax() + 1]
-            around, cells = self.terrain.surroundings(best, self.rates[best[-1]]), self.terrain.blocks.cells
-            rate = max(cells.counts[around].sum() / cells.volumes[around].sum(), self.rates[saddle])
+            rate = max(self.terrain.rate_round(best), self.rates[saddle])
             heights = significance(*upper, self.counts[saddle], self.counts[saddle] / rate)[: len(best)]
+            is_flat = rate < _LEVEL * self.rates[saddle] and self.sizes[saddle] > self.jump**3 * self.sizes[best].sum()
         peak.significance, peak.saddle, peak.higher = float(heights.max()), saddle, higher
-        # On the field, the search's own calibration has already vouched for it.
-        return bool(peak.significance >= (1e-9 if on_field else strictness * self.threshold))
+        return bool(peak.significance > (0 if is_flat else strictness * self.threshold))
 
     def _unite(self, block: int, islands: list[_Island]) -> _Island:
         """Make one island of these and the block, relabelling the smaller ones."""

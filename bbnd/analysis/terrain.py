@@ -70,12 +70,16 @@ class Terrain:
         frame, sites = self.space
         return index_sites(sites, frame.periods)
 
-    def surroundings(self, blocks: list[int], ceiling: float) -> Ints:
-        """Return rings of cells round some blocks, about twice as many as theirs, whose rate is below the ceiling."""
-        seen = ring = np.concatenate([self.cells_in(block) for block in blocks])
-        inside = len(seen)
-        while len(ring) and len(seen) - inside < max(2 * inside, 30):
-            ring = np.setdiff1d(self.arcs_from(ring)[1], seen)
-            ring = ring[self.blocks._rates[self.blocks.block_of_cell[ring]] < ceiling]
-            seen = np.concatenate([seen, ring])
-        return seen[inside:]
+    def rate_round(self, blocks: list[int]) -> float:
+        """Return the rate in rings of lower cells round some blocks, about twice as many as theirs.
+
+        The first ring is passed over if there are more: round a real source it holds the wings, and round a chance
+        clump it was left out for being sparse.
+        """
+        cells, ceiling = self.blocks.cells, self.blocks._rates[blocks].min()
+        rings = [np.concatenate([self.cells_in(block) for block in blocks])]
+        while len(rings[-1]) and sum(map(len, rings[2:])) < max(2 * len(rings[0]), 40):
+            ring = np.setdiff1d(self.arcs_from(rings[-1])[1], np.concatenate(rings[-2:]))
+            rings.append(ring[self.blocks._rates[self.blocks.block_of_cell[ring]] < ceiling])
+        around = np.concatenate(rings[2:] if sum(map(len, rings[2:])) else rings[1:])
+        return float(cells.counts[around].sum() / cells.volumes[around].sum()) if len(around) else 0.0

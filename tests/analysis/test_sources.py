@@ -99,3 +99,19 @@ def test_a_source_across_the_wrap_at_high_latitude_has_its_true_width(rng):
 def test_a_pulse_in_a_series_is_a_source(rng):
     (row,) = bbnd.segment(np.r_[rng.random(2000), rng.normal(0.3, 0.01, 400)], false_alarm=0.002).sources().to_table()
     assert (row["x"], row["x_width"], row["net_counts"]) == pytest.approx((0.3, 0.01, 400), rel=0.15)
+
+
+def test_a_peak_on_a_ridge_is_placed_at_the_peak(rng):
+    ridge = np.column_stack([0.3 + np.minimum(rng.exponential(0.12, 2500), 0.65), rng.normal(0.5, 0.02, 2500)])
+    found = sources_in(rng, ridge, rng.normal([0.32, 0.5], 0.015, (900, 2)))
+    assert found.positions[0] == pytest.approx([0.32, 0.5], abs=0.012)
+
+
+def test_two_faint_knots_on_a_thread_are_two_sources():
+    image = np.zeros((90, 90), int)
+    image[2::5, 2::5] = 1
+    image[35:38, 44:47] = image[51:54, 44:47] = 1
+    image[39:51:2, 45] = 1
+    blocks = bbnd.segment_counts(image)
+    assert len(blocks) == 2
+    assert np.sort(blocks.sources().positions[:, 0]) == pytest.approx([36.5, 52.5], abs=2)

@@ -17,9 +17,10 @@ def assert_true_rate(search):
     assert low <= sum(len(search()) > 1 for _ in range(TRIALS)) <= high
 
 
-@pytest.mark.parametrize(("events", "dimension"), [(60, 2), (600, 2), (200, 3), (60, 5), (60, 7)])
+@pytest.mark.parametrize(("events", "dimension"), [(60, 2), (600, 2), (200, 3), (100, 5), (100, 8)])
 def test_events(rng, events, dimension):
-    assert_true_rate(lambda: bbnd.segment(rng.random((events, dimension)), false_alarm=RATE))
+    window = [(0, 1)] * dimension
+    assert_true_rate(lambda: bbnd.segment(rng.random((events, dimension)), window=window, false_alarm=RATE))
 
 
 @pytest.mark.parametrize("events", [150, 1500])

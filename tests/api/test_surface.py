@@ -24,7 +24,9 @@ INTERNAL = {"Cells": {"adjacency", "axes", "channels", "layout", "links", "stati
 
 
 def signature(function):
-    bare = (parameter.replace(annotation=parameter.empty) for parameter in inspect.signature(function).parameters.values())
+    bare = (
+        parameter.replace(annotation=parameter.empty) for parameter in inspect.signature(function).parameters.values()
+    )
     return str(inspect.Signature(list(bare)))
 
 
