@@ -69,7 +69,8 @@ class Blocks:
 
     def __repr__(self) -> str:
         where = "a graph" if self.cells.layout is None else f"{self.cells.layout.dimension}D"
-        return f"<Blocks: {len(self):,} block{'s' * (len(self) != 1)} of {self.counts.sum():,} events in {where}>"
+        blocks, events = len(self), int(self.counts.sum())
+        return f"<Blocks: {blocks:,} block{'s' * (blocks != 1)} of {events:,} event{'s' * (events != 1)} in {where}>"
 
     def _repr_html_(self) -> str:
         return result_html(repr(self), self.to_table(), self.notes)

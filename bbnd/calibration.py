@@ -66,6 +66,8 @@ def calibrate(
         from bbnd.series.search import calibrate_series
 
         return calibrate_series(cells, method=method, model=model, false_alarm=false_alarm, trials=trials, seed=seed)
+    if method not in ("auto", "coalesce"):
+        raise ValueError(f"method must be 'auto' or 'coalesce' for cells that are not a series, got {method!r}")
     from bbnd.tessellation import noise_like
 
     graph, rng = graph_of(cells), np.random.default_rng(seed)

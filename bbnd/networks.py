@@ -19,7 +19,7 @@ def cells_of(source: Any) -> Cells:
 
     if not isinstance(source, nx.Graph):
         raise ValueError(
-            f"cells must be Cells or a networkx graph, got {type(source).__name__}; for events use segment"
+            f"cells must be Cells or a networkx graph, got {type(source).__name__}; see tessellate, or a result's cells"
         )
     if len(source) == 0:
         raise ValueError("the graph is empty: it must have at least one node")

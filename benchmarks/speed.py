@@ -23,7 +23,7 @@ from bbnd.simulate.series import donoho_blocks
 
 def image(rng: Generator, pixels: int) -> Any:
     """Bin a field so that it has one event a pixel."""
-    return np.histogram2d(*regions(rng, pixels, 2).T, round(pixels**0.5))[0]
+    return np.histogram2d(*regions(rng, pixels, 2).T, round(pixels**0.5))[0].copy()
 
 
 def extract_with_sep(counts: Any) -> Any:

@@ -80,7 +80,9 @@ def find_burst(blocks: Blocks) -> BurstSearch:
         return BurstSearch(None, ("No T90 is given, as there is no steady background round the brightest episode.",))
     if gaps > 0.5:
         return BurstSearch(None, ("No T90 is given, as most of the brightest episode falls in gaps.",))
+    is_cramped = steps.stops[-1] - steps.stops[closing] < 3 * burst.t90
     notes = {
+        "The data end soon after the burst, so its tail may count as background, and T90 be too short.": is_cramped,
         "The background is not smooth, so the errors of T90 and T50 are too small.": roughness > _ROUGH,
         f"Gaps cover {gaps:.0%} of the burst, and T90 counts no emission in them.": gaps > 0.01,
     }

@@ -10,8 +10,17 @@ from bbnd.base.types import Floats, Ints
 try:
     from sklearn.base import BaseEstimator, ClusterMixin
     from sklearn.utils.validation import check_is_fitted, validate_data
-except ImportError as error:
-    raise ImportError("BlockClustering needs scikit-learn 1.6 or later: pip install scikit-learn") from error
+except ImportError:  # the name must still load, for help(bbnd) and the like
+
+    class ClusterMixin:  # type: ignore[no-redef]
+        """Stands in for scikit-learn's."""
+
+    class BaseEstimator:  # type: ignore[no-redef]
+        """Stands in for scikit-learn's, and says so when it is used."""
+
+        def __new__(cls, *arguments: Any, **options: Any) -> Self:
+            """Refuse."""
+            raise ImportError("BlockClustering needs scikit-learn 1.6 or later: pip install scikit-learn")
 
 
 class BlockClustering(ClusterMixin, BaseEstimator):
@@ -85,6 +94,8 @@ class BlockClustering(ClusterMixin, BaseEstimator):
         """Validate as scikit-learn does, keeping a frame's names for messages, plots and `periodic`."""
         if isinstance(X, np.ma.MaskedArray):
             X = np.ma.filled(X.astype(float), np.nan)
+        if any(getattr(kind, "kind", "") in ("M", "m") for kind in getattr(X, "dtypes", ())):
+            raise ValueError("X must hold numbers, and has a column of dates or durations; convert it to days first")
         values = validate_data(self, X, reset=reset, dtype=np.float64, ensure_all_finite="allow-nan")
         names = getattr(self, "feature_names_in_", None)
         return values if names is None else dict(zip(names, values.T, strict=True))

@@ -24,6 +24,9 @@ def membership(territory: Territory) -> tuple[Ints, Floats]:
     parents = np.append(territory.parents, -2)
     for neighbour in nearest.T[::-1]:  # a point may also belong to the nearest cluster that stands on its own ground
         labels = np.where(parents[owner[neighbour]] == owner, owner[neighbour], labels)
+    on_summit = blocks.block_of_cell == np.append(territory.summits, -1)[owner]
+    robbed = ~np.isin(owner, owner[on_summit & (labels == owner)])  # a small parent must keep some members
+    labels[on_summit & robbed] = owner[on_summit & robbed]
     pending = np.flatnonzero(labels >= 0)
     while len(pending):
         block, label = blocks.block_of_cell[pending], labels[pending]

@@ -27,7 +27,7 @@ class Sources:
     Attributes
     ----------
     positions : ndarray
-        Shape (sources, D), in the coordinates of the data.
+        Shape (sources, D), in the coordinates of the data, as plain numbers. `to_table` has their units and dates.
     """
 
     positions: Floats

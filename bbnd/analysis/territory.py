@@ -73,5 +73,11 @@ class Territory(Terrain):
             if knots := knots_in(self, member[start[number] : start[number + 1]], count / volume):
                 totals = np.array([(cells.counts[knot].sum(), cells.volumes[knot].sum()) for knot in knots])
                 peak.significance, other = significance(totals[:, 0], totals[:, 1], count, volume).tolist()
+                peak.blocks, others = (self._blocks_under(knot) for knot in knots)
                 self.owner[knots[1]] = len(self.peaks)
-                self.peaks.append(replace(peak, significance=other))
+                self.peaks.append(replace(peak, blocks=others, significance=other))
+
+    def _blocks_under(self, cells: Ints) -> list[int]:
+        """Return the blocks that hold these cells, highest first."""
+        blocks = np.unique(self.blocks.block_of_cell[cells])
+        return blocks[np.argsort(-self.blocks._rates[blocks])].tolist()

@@ -23,8 +23,8 @@ def add_options(parser: ArgumentParser) -> None:
     """Declare the options that are this command's own."""
     add, number = parser.add_argument, shared.finite_number
     shared.add_selection_options(parser)
-    methods = ("optimal", "divide", "coalesce", "mcmc")
-    add("--method", choices=methods, default="optimal", help="the search (default: optimal)")
+    methods = ("auto", "optimal", "divide", "coalesce", "mcmc")
+    add("--method", choices=methods, default="auto", help="the search (default: auto, which is optimal)")
     add(
         "--bands",
         type=shared.names,

@@ -44,9 +44,14 @@ def space_of(table: "Table", names: list[str], options: Namespace, notes: list[s
             notes.append(f"Rates are not corrected for dead time, whose live fraction is {timing.live_fraction:.4g}.")
     if options.sky:
         space["sky"] = True
-    elif not options.columns and (sky := table.sky(names)) and sky.wcs is None and list(sky.names) == names[:2]:
-        space["sky"] = True
-        notes.append(f"Took {names[0]} and {names[1]} as angles on the sky, so volumes are in square degrees.")
+    elif (sky := table.sky(names)) and sky.wcs is None and list(sky.names) == names[:2]:
+        if options.columns:
+            notes.append(
+                f"Took {names[0]} and {names[1]} as flat; --sky takes them as angles that wrap at 360 degrees."
+            )
+        else:
+            space["sky"] = True
+            notes.append(f"Took {names[0]} and {names[1]} as angles on the sky, so volumes are in square degrees.")
     return {name: value for name, value in space.items() if value is not None}
 
 

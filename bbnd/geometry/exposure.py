@@ -34,7 +34,10 @@ def checked(function: Exposure, west: float | None) -> Exposure:
         own = points.copy()  # the function may write to it
         if west is not None:
             own[:, 0] = (own[:, 0] - west) % 360 + west
-        values = np.asarray(function(own), float)
+        try:
+            values = np.asarray(function(own), float)
+        except TypeError as error:
+            raise ValueError(f"exposure must take one array of shape (n, D) and return numbers: {error}") from error
         if values.shape not in ((), (len(points),)):
             raise ValueError(
                 f"exposure must return one value for each row of an array of shape {points.shape}, "

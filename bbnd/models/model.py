@@ -1,6 +1,7 @@
 """The base class of block models, and how a user's model gets compiled."""
 
 import ctypes
+import inspect
 import math
 from collections import namedtuple
 from collections.abc import Callable
@@ -51,7 +52,11 @@ class Model:
         """Return the form that searches call."""
         numbers = {name: value for name, value in vars(self).items() if isinstance(value, Real) and name[0] != "_"}
         method = type(self).log_evidence
-        key = (method, *numbers.items())
+        # numba freezes whatever the method reads from outside, so a change to that needs a new compilation.
+        outside = inspect.getclosurevars(method)
+        read = (*outside.nonlocals.values(), *outside.globals.values())
+        frozen = (np.asarray(value).tobytes() for value in read if isinstance(value, Real | np.ndarray))
+        key = (method, *numbers.items(), *frozen)
         if key not in _jitted:
             _jitted[key] = _jit(method, numbers)
         if _jitted[key] is not None:

@@ -75,7 +75,7 @@ def _push(costs: Adjacency, flow: _Flow, active: int, ceiling: int) -> int:
                 left -= amount
                 before = excess[other]
                 excess[other] += amount
-                height[other] = max(height[other], excess[other] >= 0)
+                height[other] = max(height[other], np.int32(excess[other] >= 0))
                 if before <= _TINY < excess[other]:
                     queue[tail] = other
                     tail = _after(tail, len(queue))

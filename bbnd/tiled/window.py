@@ -9,7 +9,7 @@ from scipy.spatial import ConvexHull, QhullError
 from bbnd.base.axes import Axis
 from bbnd.base.types import Floats
 from bbnd.geometry.frame import Frame, extent, name_of
-from bbnd.geometry.inferred import half_a_step_out, fit_polytope
+from bbnd.geometry.inferred import fit_polytope, half_a_step_out
 from bbnd.geometry.lattice import Lattice, find_lattice, sites_held, staircase
 from bbnd.geometry.window import Window, make_window
 from bbnd.tiled.survey import Survey, Tally

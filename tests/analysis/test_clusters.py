@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from sklearn.datasets import load_iris, make_moons
 from sklearn.metrics import adjusted_rand_score
 from sklearn.pipeline import make_pipeline
@@ -84,8 +85,17 @@ def test_too_many_dimensions_are_refused_with_advice(rng):
 
 
 def test_the_rest_of_bbnd_needs_no_scikit_learn():
-    code = "import sys; sys.modules['sklearn'] = None; import bbnd.analysis.clusters, bbnd; bbnd.BlockClustering"
-    assert "needs scikit-learn" in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
+    code = "import sys; sys.modules['sklearn'] = None; from bbnd import *; print('loaded'); BlockClustering()"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.stdout == "loaded\n"
+    assert "needs scikit-learn" in done.stderr
+
+
+def test_every_cluster_of_a_real_survey_has_members(real_data):
+    galaxies, corners = (pd.read_csv(real_data / f"shapley_{name}.csv")[["x", "y"]] for name in ("points", "window"))
+    found = bbnd.BlockClustering(window=shapely.Polygon(corners.to_numpy())).fit(galaxies)
+    assert found.n_clusters_ > 10
+    assert np.unique(found.labels_).tolist() == list(range(-1, found.n_clusters_))
 
 
 @parametrize_with_checks([bbnd.BlockClustering()])

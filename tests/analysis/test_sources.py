@@ -111,7 +111,15 @@ def test_two_faint_knots_on_a_thread_are_two_sources():
     image = np.zeros((90, 90), int)
     image[2::5, 2::5] = 1
     image[35:38, 44:47] = image[51:54, 44:47] = 1
-    image[39:51:2, 45] = 1
+    image[38:51:2, 45] = 1
+    image[[36, 52], 45] = 4
     blocks = bbnd.segment_counts(image)
     assert len(blocks) == 2
     assert np.sort(blocks.sources().positions[:, 0]) == pytest.approx([36.5, 52.5], abs=2)
+
+
+def test_voids_beside_a_source_are_not_counted_against_it():
+    rng = np.random.default_rng(130)
+    groups = [rng.random((500, 3))]
+    groups += [rng.normal(rng.random(3), 10 ** rng.uniform(-2.5, -1, 3), (rng.integers(10, 200), 3)) for _ in range(15)]
+    assert bbnd.segment(np.vstack(groups), scales="robust").sources().to_table()["net_counts"].min() > 0

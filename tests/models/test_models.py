@@ -84,3 +84,15 @@ def test_a_tick_that_holds_two_events_is_refused(spot):
 def test_the_tail_of_an_exponential_is_continued_exactly(false_alarm):
     sample = stats.expon(1, 0.7).ppf((np.arange(1000) + 0.5) / 1000)
     assert penalty_at(sample, false_alarm) == pytest.approx(1 - 0.7 * np.log(false_alarm), abs=0.05)
+
+
+def test_a_model_sees_a_change_to_a_variable_that_it_reads(spot):
+    bonus = 0.0
+
+    class Reading(bbnd.Model):
+        def log_evidence(self, count, volume):
+            return count * math.log(count / volume) + bonus
+
+    before = bbnd.segment(spot, model=Reading(), penalty=1000).log_posterior
+    bonus = 5.0
+    assert bbnd.segment(spot, model=Reading(), penalty=1000).log_posterior == pytest.approx(before + 5)
