@@ -145,7 +145,7 @@ def commands(images: list[Path]) -> Iterator[str]:
     yield f"| `bbnd --help` | {min(_command('--help') for _ in range(3)):.2f} s |"
     with tempfile.TemporaryDirectory() as cache:
         yield f"| `bbnd demo`, first run | {_command('demo', NUMBA_CACHE_DIR=cache):.1f} s |"
-        yield f"| `bbnd demo`, compiled | {_command('demo', NUMBA_CACHE_DIR=cache):.1f} s |"
+        yield f"| `bbnd demo`, compiled | {min(_command('demo', NUMBA_CACHE_DIR=cache) for _ in range(3)):.1f} s |"
     for path in images:
         with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
             seconds, peak = pool.submit(_detect, path).result()
