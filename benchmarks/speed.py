@@ -120,6 +120,7 @@ def speed(picture: Path) -> Iterator[str]:
                 results[tool] = pool.submit(measure, scene, tool).result()
             ax.loglog(tools[tool], [seconds for seconds, _ in results[tool].values()], marker=marker, label=tool)
         ax.set(title=scene, xlabel="pixels" if scene == "image" else "events", ylabel="time [s]")
+        ax.tick_params(which="minor", labelbottom=False)
         ax.legend()
         for size, (seconds, peak) in results.pop(next(iter(tools))).items():
             ran = {tool: sizes[size] for tool, sizes in results.items() if size in sizes}

@@ -39,7 +39,9 @@ def count_sources(territory: Territory, profiles: list[Profile]) -> dict[str, An
     counts, volumes = total(owner, cells.counts), total(owner, cells.volumes)
     reach = volumes + total(wing_of, cells.volumes)
     wings = total(wing_of, cells.counts - rates[blocks.block_of_cell] * cells.volumes)
-    net = counts - rates[bases] * volumes + wings
+    excess = counts - rates[bases] * volumes
+    wings = np.maximum(wings, -abs(excess) / 2)  # so deep a deficit is a void beside the source, and none of its doing
+    net = excess + wings
     # A parent runs on beneath its children, and their wings are not its own.
     for child in np.argsort(-rates[bases]):
         if (parent := territory.parents[child]) >= 0:

@@ -57,8 +57,6 @@ def fit_profile(territory: Territory, own: Ints, base_rate: float, free: Bools) 
     # Reach out until what is missed is a small part of the counting error.
     in_wings = _distances(deviations, spread) < caution * chdtri(dimension, 0.1 / np.sqrt(max(net, 1)))
     in_wings[: len(own)] = False
-    expected = territory.blocks._rates[territory.blocks.block_of_cell[near]] * cells.volumes[near]
-    in_wings &= expected < counts + 3 * np.sqrt(counts)  # a cell that runs off into a void is no wing
     core = _core(block_rates, cells.counts[own])
     summit, summit_spread = _moments(offsets[: len(own)][core], weights[core])
     if _distances((centre - summit)[None], summit_spread + floor)[0] > _ASTRAY * dimension:
