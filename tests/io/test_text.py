@@ -67,7 +67,7 @@ SPELLINGS = {
     "pandas index": pd.DataFrame({"x": X, "y": Y}).to_csv(),
     "R row names": '"x" "y"\n' + "".join(f'"{n + 1}" {X[n]} {Y[n]}\n' for n in range(4)),
     "text over two lines": pd.DataFrame({"x": X, "note": ['a\n\n"b"', "", "c, d", "5"], "y": Y}).to_csv(index=False),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
     "zip": zipped(CLEAN),
@@ -138,7 +138,7 @@ def test_damaged_text_is_read_or_refused_but_never_crashes(read, rng):
         (b"x,y\n1,2\n" * 200 + b"\0", "NUL"),
         (bytes(range(256)), "neither text"),
         ('[{"x": 1},\n{"x": 2}]', "JSON"),
-        (gzip.compress(CLEAN.encode())[:-9], "truncated"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "truncated"),
     ],
 )
 def test_a_fault_is_named(read, content, message):
@@ -252,7 +252,7 @@ def test_numpy_and_parquet(tmp_path):
 
 
 def test_standard_input(monkeypatch):
-    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(CLEAN.encode()))))
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(CLEAN.encode()))), mtime=0)
     assert bbnd.read("-")["x"].tolist() == X
 
 
@@ -266,4 +266,4 @@ def test_fasta(read):
 def test_text_past_the_limit_is_refused_before_it_is_kept(read, monkeypatch):
     monkeypatch.setattr(decoding, "MAX_EVENTS", 1000)
     with pytest.raises(ValueError, match="limit is 1,000"):
-        read(gzip.compress(b"1\n" * 2000))
+        read(gzip.compress(b"1\n" * 2000, mtime=0))
