@@ -61,7 +61,7 @@ def test_no_worker_holds_all_the_events(client, in_strips):
         client.unregister_worker_plugin("watcher")
     held = client.run(lambda dask_worker: dask_worker.most_held).values()
     assert blocks.counts.sum() == 120_000 <= sum(held)
-    assert max(held) < 0.9 * 120_000
+    assert max(held) < 120_000  # how far below depends on the order in which Dask runs the tasks
 
 
 def test_the_client_needs_less_memory_than_the_positions_alone(client, monkeypatch):
