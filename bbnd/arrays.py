@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from bbnd.base.axes import MJD_ZERO, SECOND, Axis, as_datetime64
 from bbnd.base.types import Bools, Floats, Ints
+from bbnd.geometry.line import Timeline
 
 LARGEST_EXACT_INTEGER = 2**53
 
@@ -25,6 +26,8 @@ class Points:
     kept: Bools | None = None  # over the input rows; None when all are kept
     axes: tuple[Axis, ...] = ()
     notes: tuple[str, ...] = ()
+    timeline: Timeline | None = None  # for the times of a mission's events, when and how well it observed
+    resolution: float | None = None  # and its frame time
 
     def spread(self, per_kept_row: NDArray[Any], fill: Any = -1) -> NDArray[Any]:
         """Return an array over all the input rows, with `fill` for those that were left out."""
@@ -167,6 +170,10 @@ def _strip(data: Any, argument: str) -> _Plain:
         data = _joined(data, argument)
     elif hasattr(type(data), "sky"):  # an image from bbnd.read
         data = data.values
+    elif hasattr(type(data), "transform_to"):
+        raise ValueError(f"{argument} must be numbers, got sky coordinates; give two columns of degrees, with sky=True")
+    elif hasattr(type(data), "toarray"):
+        raise ValueError(f"{argument} must be a dense array, got a sparse one; convert it with toarray()")
     name = getattr(data, "name", None)
     axis = Axis(name if isinstance(name, str) else "")
     if hasattr(data, "jd1"):

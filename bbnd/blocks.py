@@ -180,6 +180,8 @@ class Blocks:
 
     def _cells_at(self, points: Any) -> Ints:
         layout = self._layout("locate")
+        if self._axis.is_date and (isinstance(points, str) or isinstance(_first(points), str)):
+            points = self._axis.dress(np.ravel(self._axis.plain(points, "points")))
         if np.isscalar(points) or (layout.dimension > 1 and np.isscalar(_first(points))):
             points = np.reshape(points, (1, -1))  # one point
         if np.shape(points)[:1] == (0,):

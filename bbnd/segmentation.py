@@ -11,11 +11,12 @@ from bbnd.coalescence import coalesce
 from bbnd.geometry.cells import Cells
 from bbnd.models.model import Model
 from bbnd.models.prior import check_false_alarm
+from bbnd.search.series.methods import METHODS
 from bbnd.series.cells import bin_cells, event_cells
 from bbnd.series.search import search_series
 from bbnd.tessellation import cells_of_pixels, tessellate
 
-_METHODS = ("auto", "coalesce", "divide", "mcmc", "optimal")
+_METHODS = ("auto", *METHODS)
 
 
 def segment(
@@ -49,7 +50,7 @@ def segment(
         rows get the label -1.
     window : sequence of (low, high), or shapely polygon, optional
         Where events could have been seen: a pair for each axis or, in 1D, for each good interval. By default it is
-        inferred, and ``notes`` says how.
+        inferred, and ``notes`` says how. The times of an event list from `read` bring their own good intervals.
     exposure : callable or array_like, optional
         Weights the volumes: a function of position, or a map (see `tessellate`); in 1D, also ``(edges, values)``.
     method : {"auto", "coalesce", "divide", "mcmc", "optimal"}

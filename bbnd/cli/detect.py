@@ -5,12 +5,12 @@ An event list is searched in its sky coordinates. Add its time, as in --columns 
 
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bbnd.cli import options as shared
+from bbnd.cli.field import add_map_options, read_maps, search_field
 from bbnd.cli.report import Report, blocks_json, counted, rows_json, table_lines
-from bbnd.cli.space import add_space_options, refuse_event_options, space_of
+from bbnd.cli.space import add_space_options, space_of
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -24,23 +24,19 @@ _EVENT_OPTIONS = ("columns", "energy", "time", "window", "sky", "scales")
 
 def add_options(parser: ArgumentParser) -> None:
     """Declare the options that are this command's own."""
-    add = parser.add_argument
-    add("--exposure", type=Path, metavar="FILE", help="an exposure map, for vignetting and chip gaps")
-    add("--background", type=Path, metavar="FILE", help="a map of the background counts expected in each pixel")
+    add_map_options(parser)
     shared.add_selection_options(parser)
     add_space_options(parser, default_scales="1 for x and y, and a share of its range for any other", periodic=False)
 
 
 def run(path: str, options: Namespace) -> Report:
     """Work on one file."""
-    from bbnd.coalescence import coalesce
     from bbnd.io.catalogue import catalogue, write_regions
     from bbnd.io.result_images import ResultImages
     from bbnd.plot.field import plot_field
 
     observation = _observe(path, options)
-    blocks = coalesce(observation.cells, false_alarm=options.false_alarm)
-    blocks = replace(blocks, options={**blocks.options, "background": options.background is not None})
+    blocks = search_field(observation, options)
     sources = blocks.sources()
     table, images = catalogue(sources, observation), ResultImages(sources, observation)
     files: dict[str, Any] = {"sources.reg": lambda path: write_regions(table, path), "blocks.bbnd": blocks.save}
@@ -64,22 +60,25 @@ def run(path: str, options: Namespace) -> Report:
 
 
 def _observe(path: str, options: Namespace) -> "Observation":
+    from bbnd.io.field_of_view import without_margin
     from bbnd.io.images import Image
-    from bbnd.io.observation import observe_events, observe_image, position_names
-    from bbnd.io.sky_maps import read_map
+    from bbnd.io.observation import observe_events, observe_image
+    from bbnd.io.source_space import SHALLOW, are_angles, position_names
     from bbnd.io.table import Table
 
-    data = shared.read_input(path, options)
-    maps = [getattr(options, role) and read_map(getattr(options, role), role) for role in ("exposure", "background")]
+    data, maps = shared.read_input(path, options), read_maps(options)
     if isinstance(data, Image):
-        refuse_event_options(options, _EVENT_OPTIONS)
-        return observe_image(data, *maps)
+        shared.refuse(options, _EVENT_OPTIONS, "an image")
+        return observe_image(data if any(maps) else without_margin(data), maps)
     if not isinstance(data, Table):
         raise ValueError("the file must hold events or an image, and it holds sequences; use bbnd segment")
     notes: list[str] = []
     table = data.select(energy=options.energy, time=options.time)
     names = position_names(table, options.columns, notes)
-    observation = observe_events(table, names, *maps, **space_of(table, names, options, notes))
+    geometry = space_of(table, names, options, notes, angles=are_angles(table, names))
+    if len(names) > 2:
+        geometry.setdefault("scales", SHALLOW)
+    observation = observe_events(table, names, maps, missing="skip", **geometry)
     return replace(observation, notes=[*notes, *observation.notes])
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from bbnd.cli import options as shared
 from bbnd.cli.report import Report, blocks_json, counted, rows_json, table_lines
+from bbnd.cli.space import add_window_option, given_window
 
 if TYPE_CHECKING:
     from bbnd.analysis.bursts import Burst
@@ -23,8 +24,12 @@ def add_options(parser: ArgumentParser) -> None:
     """Declare the options that are this command's own."""
     add, number = parser.add_argument, shared.finite_number
     shared.add_selection_options(parser)
-    methods = ("auto", "optimal", "divide", "coalesce", "mcmc")
-    add("--method", choices=methods, default="auto", help="the search (default: auto, which is optimal)")
+    add_window_option(
+        parser,
+        "when events could be seen: LOW:HIGH for each good interval between commas, or a file of start and stop "
+        "(default: the file's own, or else the span of the events)",
+    )
+    shared.add_method_option(parser, "the search (default: auto, which is optimal)")
     add(
         "--bands",
         type=shared.names,
@@ -48,9 +53,11 @@ def run(path: str, options: Namespace) -> Report:
     from bbnd.series.search import search_series
 
     choices = ("columns", "energy", "time", "bands", "period", "resolution", "dead_time")
-    series = read_series(shared.read_input(path, options), **{name: getattr(options, name) for name in choices})
+    chosen = {name: getattr(options, name) for name in choices}
+    series = read_series(shared.read_input(path, options), window=given_window(options, 1), **chosen)
     limits = {"min_width": options.min_width, "max_blocks": options.max_blocks}
     blocks = search_series(series.cells, method=options.method, false_alarm=options.false_alarm, **limits)
+    are_letters = series.cells.channels is not None and series.cells.channels.kind == "letters"
     burst, burst_notes = BurstSearch(None) if options.period else find_burst(blocks)
     flares = find_flares(blocks, burst.background if burst else None)
     peaks = blocks.cells.axes[0].plain(flares["peak"], "peaks")
@@ -58,16 +65,23 @@ def run(path: str, options: Namespace) -> Report:
     json = blocks_json(blocks)
     for block, rates in zip(json["blocks"], rows_json(blocks.channel_rates), strict=False):
         block["channel_rates"] = rates
+    table = blocks.to_table()
+    if series.live_fraction < 1:
+        corrected = {f"corrected_{name}": table[name] / series.live_fraction for name in ("rate", "rate_error")}
+        table.add_columns(list(corrected.values()), names=list(corrected))
+        json["blocks"] = [block | more for block, more in zip(json["blocks"], rows_json(corrected), strict=True)]
 
     def summary() -> list[str]:
-        lines = [f"{counted(len(blocks), 'block')} from {series.description}", *table_lines(blocks.to_table())]
+        lines = [f"{counted(len(blocks), 'block')} from {series.description}", *table_lines(table)]
+        if are_letters:
+            return lines
         return [*lines, counted(len(flares), "flare"), *table_lines(flares), *_duration_lines(durations, blocks)]
 
     return Report(
         json={**json, "n_flares": len(flares), "flares": rows_json(dict(flares.columns)), **durations},
         summary=summary,
         notes=[*series.notes, *blocks.notes, *burst_notes],
-        tables={"blocks": blocks.to_table, "flares": lambda: flares},
+        tables={"blocks": lambda: table, "flares": lambda: flares},
         plots={"lightcurve": lambda: plot_lightcurve(blocks, peaks, burst, series.time_zero, series.quantity)},
         files={"blocks.bbnd": blocks.save},
     )

@@ -17,7 +17,7 @@ import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from bbnd.cli.options import add_shared_options
 from bbnd.cli.report import explain, one_line
@@ -28,6 +28,13 @@ FAILED, MISUSED, INTERRUPTED = 1, 2, 130
 
 
 class _Parser(argparse.ArgumentParser):
+    def parse_known_args(self, *arguments: Any, **options: Any) -> Any:
+        """Refuse what is unknown here, so that the message points to the help of the command and not of bbnd."""
+        known, unknown = super().parse_known_args(*arguments, **options)
+        if unknown:
+            self.error(f"unrecognized arguments: {' '.join(unknown)}")
+        return known, unknown
+
     def error(self, message: str) -> NoReturn:
         self.exit(MISUSED, f"{self.prog}: {one_line(message)} (see {self.prog} --help)\n")
 

@@ -54,6 +54,12 @@ def add_shared_options(parser: ArgumentParser, *, reads_files: bool) -> None:
         add("--scheduler", metavar="ADDRESS", help="for many files, a Dask scheduler whose workers can see them")
 
 
+def add_method_option(parser: ArgumentParser, meaning: str) -> None:
+    """Declare ``--method``."""
+    methods = ("auto", "optimal", "divide", "coalesce", "mcmc")
+    parser.add_argument("--method", choices=methods, default="auto", help=meaning)
+
+
 def add_selection_options(parser: ArgumentParser) -> None:
     """Declare ``--energy`` and ``--time``, for `Table.select`."""
     parser.add_argument("--energy", type=span, metavar="LOW:HIGH", help="keep the events in this range of keV")
@@ -74,6 +80,12 @@ def about(subject: object) -> Iterator[None]:
         yield
     except ValueError as error:
         raise ValueError(f"{subject}: {error}") from error
+
+
+def refuse(options: Namespace, unwanted: tuple[str, ...], data: str) -> None:
+    """Refuse any of these options that was given, as it does not suit the `data`."""
+    if given := [name for name in unwanted if getattr(options, name)]:
+        raise ValueError(f"--{given[0].replace('_', '-')} does not apply to {data}")
 
 
 def names(text: str) -> list[str]:

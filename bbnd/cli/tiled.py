@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bbnd.cli import options as shared
-from bbnd.cli.report import Report, counted, rows_json, table_lines
+from bbnd.cli.report import Report, blocks_json, counted, table_lines
+from bbnd.cli.space import given_window, sky_note
 
 if TYPE_CHECKING:
     from dask.array import Array
 
 _ROWS_A_FILE = 2**24
-_UNTILED_OPTIONS = ("energy", "time", "hdu", "decimal", "date_order")
+_UNTILED_OPTIONS = ("energy", "time", "hdu", "decimal", "date_order", "exposure", "background")
 _SKY = (("ra", "dec"), ("glon", "glat"), ("l", "b"))
 _POSITIONS = (*_SKY, ("x", "y", "z"), ("x", "y"), ("lon", "lat"), ("longitude", "latitude"))
 
@@ -48,16 +49,10 @@ def run(path: str, options: Namespace) -> Report:
         with cluster() as client:
             client.compute(_writers(blocks.labels, first.parent.resolve()), sync=True)
 
-    columns = {
-        "counts": blocks.counts,
-        "volume": blocks.volumes,
-        "rate": blocks.rates,
-        "rate_error": blocks.rate_errors,
-    }
     events = int(blocks.counts.sum())
     data = f"{counted(events, 'event')} in {', '.join(names)}, in {counted(blocks.options['tiles'], 'tile')}"
     return Report(
-        json={"n_events": events, "n_blocks": len(blocks), "blocks": rows_json(columns)},
+        json=blocks_json(blocks._blocks),
         summary=lambda: [f"{counted(len(blocks), 'block')} from {data}", *table_lines(blocks.to_table())],
         notes=[*notes, *blocks.notes],
         tables={"blocks": blocks.to_table},
@@ -69,8 +64,7 @@ def run(path: str, options: Namespace) -> Report:
 def _refuse_options(options: Namespace) -> None:
     if len(options.files) != 1:
         raise ValueError("a tiled field must be the only input; put its partitions in one folder, and name that")
-    if given := [name for name in _UNTILED_OPTIONS if getattr(options, name)]:
-        raise ValueError(f"--{given[0].replace('_', '-')} does not apply to a tiled field")
+    shared.refuse(options, _UNTILED_OPTIONS, "a tiled field")
     if options.method not in ("auto", "coalesce"):
         raise ValueError(f"--method must be coalesce for a tiled field, got {options.method}")
 
@@ -91,19 +85,15 @@ def _columns(frame: Any, asked: list[str] | None) -> tuple[list[str], list[str]]
 
 def _settings(names: list[str], options: Namespace, notes: list[str]) -> dict[str, Any]:
     """Turn the options into the arguments of `segment_tiled`."""
-    from bbnd.io.windows import read_window
-
-    settings = {name: getattr(options, name) for name in ("window", "scales", "sky", "skip_nan", "false_alarm")}
+    settings = {name: getattr(options, name) for name in ("scales", "sky", "skip_nan", "false_alarm")}
     settings |= {
+        "window": given_window(options, len(names)),
         "periodic": shared.periods_by_axis(options.periodic, names),
         "events_per_tile": options.events_per_tile,
     }
-    if isinstance(options.window, Path):
-        with shared.about(f"--window {options.window}"):
-            settings["window"] = read_window(options.window, len(names))
     if not options.sky and not options.columns and tuple(name.casefold() for name in names) in _SKY:
         settings["sky"] = True
-        notes.append(f"Took {names[0]} and {names[1]} as angles on the sky, so volumes are in square degrees.")
+        notes.append(sky_note(names))
     return {name: value for name, value in settings.items() if value is not None}
 
 

@@ -29,7 +29,8 @@ def catalogue(sources: Sources, observation: Observation) -> Table:
     _set_rates(table, sources, observation)
     if observation.sky is not None:
         _add_sky(table, sources, observation.sky, after=len(names))
-    table.meta["notes"] = [*observation.notes, *table.meta["notes"]]
+    clocks = [f"The sources' {plain[axis]} is on the file's clock." for axis in observation.clocks]
+    table.meta["notes"] = [*observation.notes, *clocks, *table.meta["notes"]]
     return table
 
 

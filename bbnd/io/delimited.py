@@ -20,7 +20,7 @@ _FEW_LINES = 25
 def read_delimited(lines: list[str], *, decimal: str | None, date_order: DateOrder | None) -> Table:
     """Read a table from its lines, finding the delimiter, the header and the type of each column."""
     join_quoted_lines(lines)
-    dialect, heading = _choose_dialect(lines)
+    dialect, heading = _choose_dialect(lines, decimal)
     heading = _check_header(lines, dialect, heading)
     rows, numbers, comment_notes = pick_rows(lines, heading.first_row)
     notes = [*_heading_notes(heading, lines), *comment_notes]
@@ -28,6 +28,10 @@ def read_delimited(lines: list[str], *, decimal: str | None, date_order: DateOrd
     spelling = Spelling(decimal, _usual_decimal(rows, dialect), date_order)
     if spelling.usual_decimal == "," and decimal is None:
         notes.append("Read the commas in numbers as decimal marks.")
+    elif decimal is None and not heading.names and _may_be_decimals(sample_of(rows)):
+        notes.append(
+            f"Read {rows[0].strip()} and the like as two numbers; if the comma is a decimal mark, give --decimal."
+        )
     given = heading.names or ("",) * dialect.width
     units = _ecsv_units(lines, notes) or dict(zip(_unique_names(given), heading.units, strict=False))
     columns = []
@@ -40,7 +44,7 @@ def read_delimited(lines: list[str], *, decimal: str | None, date_order: DateOrd
     return Table(tuple(columns), lines=numbers, notes=tuple(notes))
 
 
-def _choose_dialect(lines: list[str]) -> tuple[Dialect, Heading]:
+def _choose_dialect(lines: list[str], decimal: str | None) -> tuple[Dialect, Heading]:
     """Take the delimiter that makes the most sense of the rows, and of the header above them."""
     sample = list(filter(is_content, sample_of(lines)))
     if len(sample) < _FEW_LINES:
@@ -48,7 +52,10 @@ def _choose_dialect(lines: list[str]) -> tuple[Dialect, Heading]:
     if not sample:
         raise ValueError("the file is empty")
     told = re.fullmatch(r'"?sep=([,;\t|])"?', lines[0], re.I)  # as Excel is told
-    found = dialects(sample, (told[1], NO_DELIMITER) if told else DELIMITERS)
+    delimiters: tuple[str, ...] = (told[1], NO_DELIMITER) if told else DELIMITERS
+    if decimal and _may_be_decimals(sample):
+        delimiters = (NO_DELIMITER,) if decimal == "," else (",",)
+    found = dialects(sample, delimiters)
     if not found:
         raise ValueError(f"the table is empty: it has no row of numbers or dates, only text like {sample[-1][:60]!r}")
     best = max(dialect.coverage for dialect in found)
@@ -67,6 +74,11 @@ def _choose_dialect(lines: list[str]) -> tuple[Dialect, Heading]:
 
     plausible.sort(key=lambda dialect: -dialect.coverage)
     return max(((dialect, find_heading(lines, dialect)) for dialect in plausible), key=merit)
+
+
+def _may_be_decimals(rows: list[str]) -> bool:
+    """Whether the rows read equally well as two whole numbers and as one with a decimal comma, as 12,40 does."""
+    return all(re.fullmatch(r"\s*[+-]?\d+,\d+\s*", row) for row in rows)
 
 
 def _check_header(lines: list[str], dialect: Dialect, heading: Heading) -> Heading:

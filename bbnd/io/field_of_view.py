@@ -1,15 +1,32 @@
 """Telling the never-exposed margin of an image from faint sky, when no exposure map says which is which."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage
 
 from bbnd.base.types import Bools, Floats
 from bbnd.geometry.strays import find_strays
+from bbnd.io.images import Image
 
 #: Parts of the field may be this many times fainter than is typical of it, as with vignetting, and still be kept.
 _FAINTER = 4
 #: Fewer occupied pixels than this, or a smaller share of the image, are a source on an empty sky and not a field.
 _FEWEST_PIXELS, _LEAST_SHARE = 100, 0.01
+
+
+def without_margin(image: Image) -> Image:
+    """Mask the unexposed margin, in every plane if it is a cube, and say so."""
+    values = image.values
+    if values.ndim < 2 or values.dtype.kind not in "biuf":
+        return image
+    planes = np.ma.filled(values, 0).reshape(-1, *values.shape[-2:])
+    margin = unexposed_margin(planes.max(axis=0) > 0)
+    if not margin.any():
+        return image
+    note = f"Took the empty {margin.mean():.0%} of the image round the field to be unexposed."
+    masked = np.ma.array(values, mask=np.ma.getmaskarray(values) | margin)
+    return replace(image, values=masked, notes=(*image.notes, note))
 
 
 def unexposed_margin(occupied: Bools) -> Bools:

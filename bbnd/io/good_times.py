@@ -8,6 +8,7 @@ import numpy as np
 
 from bbnd.base.types import Bools, Floats
 from bbnd.io.headers import Header, keywords, number, word
+from bbnd.io.live_share import with_dead_time
 from bbnd.io.source import as_corruption
 from bbnd.io.table import Table
 from bbnd.io.timing import clock_seconds, header_seconds, inside, intersection, stamp_position, union
@@ -36,6 +37,7 @@ def with_good_times(table: Table, gtis: list[Any]) -> Table:
     if not good.all():
         note = f"Left out {(~good).sum():,} of {len(good):,} events, which lie outside the good times."
         table, times = table.take(good, note), times[good]
+    table = replace(table, timing=with_dead_time(table.timing, times, table.timing.dead_time))
     if shift:  # moving a stamp to the middle of its frame must not push it out of its interval
         own = good_times[np.searchsorted(good_times[:, 0], times, side="right") - 1]
         times = np.clip(times + shift, *own.T)

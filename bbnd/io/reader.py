@@ -17,6 +17,9 @@ from bbnd.io.source import open_source, peek
 from bbnd.io.table import Table
 
 _MARKUP = re.compile(r'\s*(?:[\[{]\s*(?:$|[\[{"\d-])|<!doctype html|<html)', re.I)
+_REGION = re.compile(
+    r"#\s*Region file format|(?:\w+;\s*)?[+-]?(?:circle|ellipse|box|polygon|point|annulus)\s*\(\s*[-+\d]", re.I
+)
 _FOREIGN = {
     b"\x89HDF": "HDF5",
     b"\xd0\xcf\x11\xe0": "an old Excel workbook",
@@ -109,6 +112,8 @@ def _parse(
     lines, notes = read_lines(stream)
     if _MARKUP.match(lines[0]):
         raise ValueError("the file is JSON or a web page, which bbnd does not read; convert it to CSV, FITS or Parquet")
+    if any(map(_REGION.match, lines[:10])):
+        raise ValueError("the file is a list of DS9 regions, not a table or an image")
     data: Table | Sequences
     if is_fasta(lines):
         data = read_fasta(lines)

@@ -8,18 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bbnd.arrays import Points
-from bbnd.base.types import Floats
 from bbnd.geometry.cells import Cells
-from bbnd.geometry.line import Timeline
 from bbnd.io.fasta import Sequences
+from bbnd.io.headers import word
 from bbnd.io.images import Image
-from bbnd.io.lightcurves import LightCurve
+from bbnd.io.lightcurves import LightCurve, value_name
+from bbnd.io.live_share import with_dead_time
 from bbnd.io.table import Range, Table
 from bbnd.series.cells import bin_cells, event_cells
 from bbnd.series.channels import letter_cells, measurement_cells
-
-#: Dead time is corrected for in steps of this many events.
-_EVENTS_IN_STEP = 200
 
 
 class Series(NamedTuple):
@@ -30,6 +27,7 @@ class Series(NamedTuple):
     time_zero: float | None = None
     notes: tuple[str, ...] = ()
     quantity: str = ""  # the name of what was measured, if it is not counts
+    live_fraction: float = 1.0  # a mean dead-time factor, which the volumes of events leave out
 
 
 def read_series(
@@ -38,6 +36,7 @@ def read_series(
     columns: Sequence[str] | None = None,
     energy: Range | None = None,
     time: Range | None = None,
+    window: Any = None,
     bands: Sequence[str] | None = None,
     period: float | None = None,
     resolution: float | None = None,
@@ -46,7 +45,7 @@ def read_series(
     """Apply the options of ``bbnd lightcurve`` to what was read."""
     if isinstance(data, Image):
         raise ValueError("the file holds an image, not a light curve; try bbnd segment or bbnd detect")
-    clock = {"resolution": resolution, "dead_time": dead_time}
+    clock = {"window": window, "resolution": resolution, "dead_time": dead_time}
     if isinstance(data, Sequences):
         _refuse("a sequence of letters", energy=energy, time=time, bands=bands, period=period, **clock)
         return letters_of(data, columns)
@@ -59,7 +58,7 @@ def read_series(
         raise ValueError(f"--time selects on the column {data.time_name}, but --columns names {columns[0]} as the time")
     table = data.select(time=time)
     if (curve := table.light_curve(columns)) is None:
-        series = _events(table, columns, energy, bands, period, resolution, dead_time)
+        series = _events(table, columns, energy, bands, periodic=period, **clock)
     else:
         _refuse("a binned light curve", **clock)
         series = _curve(curve, energy, bands, period)
@@ -87,45 +86,29 @@ def _refuse(data: str, **options: Any) -> None:
 
 
 def _events(
-    table: Table,
-    columns: Sequence[str] | None,
-    energy: Range | None,
-    bands: Sequence[str] | None,
-    period: float | None,
-    resolution: float | None,
-    dead_time: float | None,
+    table: Table, columns: Sequence[str] | None, energy: Range | None, bands: Sequence[str] | None, **options: Any
 ) -> Series:
+    """Return the cells of event times. The `options` are those of `event_cells`."""
     name = columns[0] if columns else table.time_name
     if name is None:
         raise ValueError(f"no column is named as the time; choose one with --columns from {', '.join(table.names)}")
-    timing = table.timing
-    notes: list[str] = []
-    chosen, labels, names = _in_bands(table.select(energy=energy), bands)
-    points = chosen.points([name])
-    window, exposure = timing.good_times, None
-    if window is not None:
-        exposure = _exposure(table, name, timing.dead_time if dead_time is None else dead_time, notes)
-    elif dead_time and energy is not None:
+    if options["dead_time"] is not None and table.timing.good_times is not None:
+        times = np.ma.filled(table["TIME"], np.nan)
+        table = replace(table, timing=with_dead_time(table.timing, times, options.pop("dead_time")))
+    elif options["dead_time"] and energy is not None:
         raise ValueError("--dead-time with --energy needs a file that has good time intervals")
-    if timing.live_fraction < 1:
-        notes.append(
-            f"Rates are for good time; divide by the live fraction, {timing.live_fraction:.4g}, to correct them."
-        )
-    if str(table.header.get("INSTRUME", "")).strip().upper() == "LAT":
-        notes.append("The LAT's exposure changes as it scans the sky. That is not in this file, and shows as blocks.")
-    cells = event_cells(
-        points,
-        window=window,
-        exposure=exposure,
-        periodic=period,
-        resolution=timing.resolution if resolution is None else resolution,
-        dead_time=dead_time if window is None else None,
-        bands=labels,
-    )
+    chosen, labels, names = _in_bands(table.select(energy=energy), bands)
+    cells = event_cells(chosen.points([name]), bands=labels, **options)
     if names and cells.channels:
         named = tuple(names[int(number)] for number in cells.channels.names)
         cells = replace(cells, channels=replace(cells.channels, names=named))
-    return Series(cells, f"{cells.counts.sum():,} events", notes=tuple(notes))
+    notes = []
+    if word(table.header, "INSTRUME") == "LAT":
+        notes.append("The LAT's exposure changes as it scans the sky. That is not in this file, and shows as blocks.")
+    if columns and (value := value_name(table)):
+        notes.append(f"Took each row as one event. To follow {value} instead, give --columns {name},{value}.")
+    live_fraction = table.timing.live_fraction if table.timing.load is None else 1.0
+    return Series(cells, f"{cells.counts.sum():,} events", notes=tuple(notes), live_fraction=live_fraction)
 
 
 def _in_bands(table: Table, bands: Sequence[str] | None) -> tuple[Table, Any, list[str]]:
@@ -143,29 +126,6 @@ def _in_bands(table: Table, bands: Sequence[str] | None) -> tuple[Table, Any, li
     table = table.select(energy=(edges[0], edges[-1]))
     names = [f"{low:g}-{high:g} keV" for low, high in pairwise(edges)]
     return table, np.searchsorted(edges[1:-1], table.energies(), side="right"), names
-
-
-def _exposure(table: Table, name: str, dead_time: float | None, notes: list[str]) -> tuple[Floats, Floats] | None:
-    """Return the live share of the detector as steps. Events of every energy count towards its dead time."""
-    timing = table.timing
-    if not timing.chips and not dead_time:
-        return None
-    assert timing.good_times is not None
-    good = Timeline.covering(*timing.good_times.T)
-    edges = np.unique(np.concatenate([timing.good_times.ravel(), *(times.ravel() for _, times in timing.chips)]))
-    times = np.sort(table.points([name]).values[:, 0])
-    marks = np.unique(np.r_[edges[0], times[_EVENTS_IN_STEP:-_EVENTS_IN_STEP:_EVENTS_IN_STEP], edges[-1]])
-    edges = np.union1d(edges, marks) if dead_time else edges
-    middles = edges[:-1] + np.diff(edges) / 2
-    shares = timing.coverage(middles)
-    if dead_time:
-        counts, spans = np.histogram(times[good.holding(times) >= 0], marks)[0], np.diff(good.live(marks))
-        live = 1 - dead_time * np.divide(counts, spans, out=np.zeros(len(spans)), where=spans > 0)
-        if dead_time < 0 or live.min() <= 0:
-            raise ValueError(f"the dead time must be positive and leave some live time, got {dead_time:g}")
-        shares *= live[np.searchsorted(marks, middles) - 1]
-        notes.append(f"Corrected for a dead time of {dead_time:g} after each event, by at most {1 - live.min():.1%}.")
-    return edges, shares
 
 
 def _curve(curve: LightCurve, energy: Range | None, bands: Sequence[str] | None, period: float | None) -> Series:

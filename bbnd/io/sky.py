@@ -74,7 +74,7 @@ def sky_of_table(table: "Table", columns: Sequence[str] | None) -> Sky | None:
         return sky_of_image(_image_keywords(table.header, first, second), (x, y))
     for pair in (*_EQUATORIAL, *_GALACTIC):
         x_name, y_name = table.find(pair[0]), table.find(pair[1])
-        if x_name in allowed and y_name in allowed and x_name and y_name and _are_degrees(table, x_name, y_name):
+        if x_name in allowed and y_name in allowed and x_name and y_name and are_degrees(table, x_name, y_name):
             return Sky((x_name, y_name), None, "galactic" if pair in _GALACTIC else _equatorial_frame(table.header))
     return None
 
@@ -140,7 +140,8 @@ def _equatorial_frame(header: Header) -> Any:
     return FK5(equinox=f"J{keywords.get('EQUINOX', 2000)}") if keywords["RADESYS"] == "FK5" else "icrs"
 
 
-def _are_degrees(table: "Table", longitude: str, latitude: str) -> bool:
+def are_degrees(table: "Table", longitude: str, latitude: str) -> bool:
+    """Whether two columns' units and values allow them to be angles in degrees."""
     for name, limit in ((longitude, 360), (latitude, 90)):
         values, unit = table[name], table.column(name).unit.lower()
         if values.dtype.kind not in "iuf" or not (unit in ("", "°") or unit.startswith("deg")):

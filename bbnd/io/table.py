@@ -14,6 +14,7 @@ from bbnd.io.columns import Column
 from bbnd.io.dialect import is_missing, is_value
 from bbnd.io.energies import energies_in_kev
 from bbnd.io.lightcurves import TIME_NAMES, LightCurve, light_curve_of
+from bbnd.io.live_share import timeline_of
 from bbnd.io.selection import Range, select
 from bbnd.io.sky import Sky, sky_of_table
 from bbnd.io.timing import Timing
@@ -103,6 +104,7 @@ class Table:
         """Return some columns as events for `bbnd.segment`, with their names, units and all the notes so far.
 
         Rows that lack a value are left out with a note. NaN and infinity are refused, unless `missing` is "skip".
+        The times of an event list, taken alone, bring their good intervals, frame time and dead time with them.
         """
         chosen = [self.column(name) for name in columns or self.coordinate_names()]
         for column in chosen:
@@ -115,7 +117,10 @@ class Table:
         notes = (*self.notes, *points.notes)
         if points.kept is not None:
             notes += (f"The first row that was left out is {self.place(int(points.kept.argmin()))}.",)
-        return replace(points, axes=axes, notes=notes)
+        if not (self.is_event_list and [column.name.upper() for column in chosen] == ["TIME"]):
+            return replace(points, axes=axes, notes=notes)
+        timeline, remarks = timeline_of(self.timing)
+        return replace(points, axes=axes, notes=notes + remarks, timeline=timeline, resolution=self.timing.resolution)
 
     def select(self, *, energy: Range | None = None, time: Range | None = None) -> "Table":
         """Return the rows within a (low, high) range of energy in keV, or of time. Either end may be None.

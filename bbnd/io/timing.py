@@ -1,11 +1,11 @@
 """What a mission's file says about time, by the OGIP conventions (OGIP/93-003) and the FITS standard."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from bbnd.base.types import Bools, Floats
+from bbnd.geometry.line import Timeline
 from bbnd.io.headers import Header, number, split_number
 
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "sec": 1.0, "second": 1.0, "ks": 1e3, "min": 60.0}
@@ -20,7 +20,7 @@ class Timing:
     Attributes
     ----------
     good_times : ndarray or None
-        Sorted, disjoint (start, stop) rows in which any chip was live: a `window` for `bbnd.segment`.
+        Sorted, disjoint (start, stop) rows in which any chip was live.
     time_zero : float or None
         The trigger of a burst.
     mjd_reference : float or None
@@ -41,18 +41,14 @@ class Timing:
     dead_time: float | None = None
     live_fraction: float = 1.0
     chips: tuple[tuple[float, Floats], ...] = ()  # where they differ, each one's share of the rate and its good times
+    load: tuple[Floats, Floats] | None = None  # with a dead time, the edges of some steps and the whole rate in each
 
     def coverage(self, times: Floats) -> Floats:
-        """Return the share of the detector that was live at each time: an `exposure` for `bbnd.segment`."""
+        """Return the share of the detector that was live at each time."""
         times = np.asarray(times, float)
         if not self.chips:
             return np.ones(times.shape)
         return np.sum([share * inside(times, intervals) for share, intervals in self.chips], axis=0)
-
-    def within(self, window: Any) -> Floats:
-        """Return the good times that lie in some (start, stop) pairs."""
-        wanted = union(np.asarray(window, float).reshape(-1, 2))
-        return wanted if self.good_times is None else intersection(self.good_times, wanted)
 
     def between(self, low: float | None, high: float | None) -> "Timing":
         """Cut the good times to a range."""
@@ -66,10 +62,8 @@ def union(intervals: Floats) -> Floats:
     intervals = intervals[np.isfinite(intervals).all(axis=1) & (intervals[:, 1] > intervals[:, 0])]
     if len(intervals) == 0:
         return intervals
-    starts, stops = intervals[np.argsort(intervals[:, 0])].T
-    reach = np.maximum.accumulate(stops)
-    apart = starts[1:] > reach[:-1]
-    return np.column_stack([starts[np.r_[True, apart]], reach[np.r_[apart, True]]])
+    joined = Timeline.covering(*intervals.T)
+    return np.column_stack([joined.starts, joined.stops])
 
 
 def intersection(first: Floats, second: Floats) -> Floats:

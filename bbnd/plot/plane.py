@@ -36,8 +36,7 @@ def choose_pair(blocks: Blocks, axes: Sequence[int | str] | None) -> Pair:
 def natural_order(blocks: Blocks) -> list[int]:
     """Return the axes in order, but backwards for an image, whose rows run up and whose columns run across."""
     order = list(range(len(axes_of(blocks))))
-    is_fits_order = isinstance(blocks.cells.layout, PixelLayout) and axis_names(blocks)[-2:] == ["y", "x"]
-    return order[::-1] if is_fits_order or _is_bare_image(blocks) else order
+    return order[::-1] if _is_bare_image(blocks) else order
 
 
 def on_sky(blocks: Blocks) -> bool:

@@ -11,7 +11,7 @@ from bbnd.base.types import Bools, Floats, Ints
 from bbnd.geometry.cells import Cells, Channels
 from bbnd.geometry.line import Line, Timeline, estimated_window, fold, voronoi_spans
 from bbnd.geometry.line_clock import clock_step, distinct, frame_times, live_shares, whole_frames
-from bbnd.series.window import as_factors, as_length, as_period, as_window, require_rising, weigh
+from bbnd.series.window import as_factors, as_length, as_period, as_window, require_rising, weigh, within_window
 
 MOST_CHANNELS = 256
 _RELATIVE = "Volumes are expected background counts, so a rate of 1 is the background."
@@ -32,15 +32,18 @@ def event_cells(
 
     `exposure` and the `background` rate are each a number, a function of time, an (edges, values) pair, or values in
     equal steps across the window. `bands` names the band of each input row. With `periodic`, the events and their
-    exposure are folded.
+    exposure are folded. Points from a mission's file have a window, an exposure and a resolution of their own.
     """
     axis = points.axes[0] if points.axes else Axis()
     period = as_period(periodic, axis)
-    tick = as_length(resolution, "resolution", axis, zero=True)
+    tick = as_length(points.resolution if resolution is None else resolution, "resolution", axis, zero=True)
     blind = as_length(dead_time, "dead_time", axis, zero=True)
     notes = list(points.notes)
     times, rows = _sorted(points.values[:, 0])
-    if window is not None:
+    if points.timeline is not None:
+        timeline = points.timeline.good if exposure is not None or blind else points.timeline
+        timeline = timeline if window is None else within_window(timeline, window, axis)
+    elif window is not None:
         timeline = as_window(window, axis)
     elif period and times[-1] - times[0] <= period[1] - period[0]:
         times, rows = _sorted(fold(points.values[:, 0], *period))

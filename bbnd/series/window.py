@@ -28,6 +28,19 @@ def as_window(window: Any, axis: Axis) -> Timeline:
     return Timeline.covering(starts[starts < stops], stops[starts < stops])
 
 
+def within_window(timeline: Timeline, window: Any, axis: Axis) -> Timeline:
+    """Cut a timeline down to a window."""
+    wanted = as_window(window, axis)
+    ends = np.column_stack([wanted.starts, wanted.stops]).ravel()
+    common = timeline.weighted(ends, np.resize([1.0, 0.0], len(ends) - 1))
+    if len(common.starts) == 0:
+        raise ValueError(
+            f"window must overlap the good times, from {timeline.starts[0]:.12g} to {timeline.stops[-1]:.12g}, "
+            f"got {ends[0]:.12g} to {ends[-1]:.12g}"
+        )
+    return common
+
+
 def as_period(periodic: Any, axis: Axis) -> tuple[float, float] | None:
     """Convert a period, a (low, high) pair, or ``{0: either}`` to the ends of one period."""
     if isinstance(periodic, Mapping):

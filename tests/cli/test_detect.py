@@ -191,7 +191,7 @@ def test_a_files_text_stays_out_of_the_regions(run, rng):
         (["image.fits", "--exposure", "small.fits"], "exposure map small.fits is 5 by 4 pixels"),
         (["image.fits", "--exposure", DATA / "field_exposure.fits.gz"], "lies elsewhere"),
         (["image.fits", "--background", DATA / "stars.csv"], "background map stars.csv must be an image"),
-        (["image.fits", "--energy", "1:2"], "--energy is for a table"),
+        (["image.fits", "--energy", "1:2"], "--energy does not apply to an image"),
         ([FIELD[0], "--exposure", "small.fits"], "must have a celestial WCS"),
         ([FIELD[0], "--columns", "TIME"], "two or more"),
     ],
@@ -201,3 +201,34 @@ def test_what_cannot_be_used_is_named(run, arguments, complaint):
     fits.writeto("small.fits", np.ones((4, 5)))
     status, _, errors = run("detect", *arguments)
     assert status == 1 and len(errors) == 1 and complaint in errors[0]
+
+
+@pytest.mark.parametrize("options", [(), ("--energy", "1:5")])
+def test_segment_and_detect_find_the_same_blocks_in_events(run, options):
+    assert (
+        run("segment", *FIELD, *options, "--json").json["blocks"]
+        == run("detect", *FIELD, *options, "--json").json["blocks"]
+    )
+
+
+def test_segment_and_detect_save_an_image_the_same_way_round(run, rng):
+    exposure = np.outer(np.linspace(1, 5, 60), np.ones(90))
+    sky = np.ones((60, 90))
+    sky[10:15, 70:80] = 9
+    fits.writeto("image.fits", rng.poisson(sky * exposure))
+    fits.writeto("exposure.fits", exposure)
+    for command in ("segment", "detect"):
+        assert run(command, "image.fits", "--exposure", "exposure.fits", "-o", command).status == 0
+        blocks = bbnd.load(f"{command}/blocks.bbnd")
+        assert blocks.rates[blocks.locate([[75, 13], [13, 50]])] == pytest.approx([9, 1], rel=0.1)
+    assert np.array_equal(fits.getdata("segment/labels.fits"), fits.getdata("detect/labels.fits", "BLOCKS"))
+
+
+def test_segment_makes_no_block_of_a_gap_in_time(run, rng):
+    columns = {"X": rng.random(2000), "TIME": rng.random(2000) + 3 * rng.integers(2, size=2000)}
+    columns["TIME"][5] = 2
+    good = fits.BinTableHDU(Table({"START": [0.0, 3], "STOP": [1.0, 4]}), name="GTI")
+    fits.HDUList([fits.PrimaryHDU(), fits.BinTableHDU(Table(columns), name="EVENTS"), good]).writeto("events.fits")
+    (block,) = run("segment", "events.fits", "--columns", "X,TIME", "--json", "-o", "out").json["blocks"]
+    assert block["volume"] == pytest.approx(2, rel=0.01)
+    assert np.flatnonzero(Table.read("out/labels.ecsv")["block"]).tolist() == [5]

@@ -174,3 +174,8 @@ def test_json_is_strict():
         "d": np.True_,
     }
     assert strict(values) == {"a": [1.5, None], "b": [1, None], "c": None, "d": True}
+
+
+def test_an_unknown_option_points_to_the_help_of_its_command(run):
+    outcome = run("detect", "events.fits", "--sigma", "3")
+    assert outcome.status == 2 and "bbnd detect --help" in outcome.errors[0]

@@ -6,10 +6,13 @@ import astropy.units as u
 import numpy as np
 import pandas as pd
 import pytest
+from astropy.coordinates import SkyCoord
 from astropy.table import MaskedColumn, QTable, Table
 from astropy.time import Time, TimeDelta
 from astropy.utils.masked import Masked
+from scipy.sparse import csr_array
 
+import bbnd
 from bbnd.arrays import as_counts, as_points, as_values
 from bbnd.base.axes import Axis, dress_volumes, volume_unit
 
@@ -158,3 +161,17 @@ def test_anything_may_lie_under_the_mask_of_counts():
     counts, mask = as_counts(given)
     assert counts.tolist() == [2, 0, 0] and mask.tolist() == [False, True, True]
     assert given.data[2] == -1
+
+
+def test_sky_coordinates_and_sparse_arrays_are_refused_with_advice():
+    with pytest.raises(ValueError, match="sky=True"):
+        bbnd.segment(SkyCoord([1, 2, 3], [4, 6, 5], unit="deg"))
+    with pytest.raises(ValueError, match="toarray"):
+        bbnd.segment_counts(csr_array(np.eye(4, dtype=int)))
+
+
+def test_dates_are_located_as_text():
+    hours = np.r_[np.arange(0, 240, 6), np.arange(240, 264, 0.1)]
+    blocks = bbnd.segment(np.datetime64("2024-03-01") + (hours * 3600).astype("m8[s]"))
+    assert blocks.locate("2024-03-11T12:00").tolist() == [1]
+    assert blocks.locate(["2024-03-02", "2025-01-01"]).tolist() == [0, -1]

@@ -90,6 +90,24 @@ def test_time_keywords(read):
     assert days["TIME"].tolist() == [129_600] and days.timing.good_times.tolist() == [[86_400, 172_800]]
 
 
+def test_segment_honours_the_good_times_and_chips_of_an_event_list(read, rng):
+    times = np.r_[rng.uniform(0, 10, 3000), rng.uniform(20, 30, 3000), rng.uniform(0, 10, 3000)]
+    events = table("EVENTS", {"TIME": times, "CCDNR": np.repeat([1, 2], [6000, 3000])})
+    found = read(events, gti("STDGTI01", (0, 10), (20, 30)), gti("STDGTI02", (0, 10)), columns="time")
+    assert bbnd.segment(found).volumes == pytest.approx([15])  # the second interval has one of two equal chips
+    assert bbnd.segment(found, window=(8, 24)).volumes == pytest.approx([4])
+    assert bbnd.segment(found, exposure=found.timing.coverage).volumes == pytest.approx([15])
+    with pytest.raises(ValueError, match="window must overlap the good times"):
+        bbnd.segment(found, window=(12, 18))
+
+
+def test_events_of_every_energy_count_towards_the_dead_time(read, rng):
+    times = np.cumsum(rng.exponential(1 / 100, 20_000) + 0.005)  # 100 a second, of which a third are lost
+    events = table("EVENTS", {"TIME": times, "ENERGY": rng.random(len(times))}, EVT_DEAD=0.005)
+    found = read(events, gti("GTI", (0, times[-1])), columns="time", energy=(0, 0.2))
+    assert bbnd.segment(found, false_alarm=0.001).rates == pytest.approx([20], rel=0.05)
+
+
 def test_interval_arithmetic_agrees_with_brute_force(rng):
     probes = np.arange(100) + 0.5
     for _ in range(50):

@@ -138,12 +138,22 @@ def test_damaged_text_is_read_or_refused_but_never_crashes(read, rng):
         (b"x,y\n1,2\n" * 200 + b"\0", "NUL"),
         (bytes(range(256)), "neither text"),
         ('[{"x": 1},\n{"x": 2}]', "JSON"),
+        ("# Region file format: DS9\nimage\ncircle(1,2,3)\n", "regions"),
+        ("image\nellipse(250.1, 300.2, 5, 4, 30) # color=red\n", "regions"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "truncated"),
     ],
 )
 def test_a_fault_is_named(read, content, message):
     with pytest.raises(ValueError, match=message):
         read(content).points()
+
+
+def test_bare_rows_with_one_comma_are_told_apart_or_their_reading_is_noted(read):
+    assert read("12,40\n13,05\n")["col1"].tolist() == [12.4, 13.05]
+    assert read("12,40\n13,05\n", decimal=".")["col2"].tolist() == [40, 5]
+    doubtful = read("12,40\n13,5\n")
+    assert doubtful["col2"].tolist() == [40, 5] and "--decimal" in doubtful.notes[-1]
+    assert read("12,40\n13,5\n", decimal=",")["col1"].tolist() == [12.4, 13.5]
 
 
 def test_doubts_are_settled_by_options(read):

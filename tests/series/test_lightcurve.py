@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from astropy.table import Table
 
 import bbnd
 from bbnd.analysis.bursts import find_burst
@@ -86,6 +87,21 @@ def test_the_command_treats_unknown_bases_as_a_gap(tmp_path, capsys):
     (path := tmp_path / "dna.fa").write_text(">one\n" + "ACGT" * 50 + "N" * 300 + "acgt" * 50)
     (block,) = lightcurve(capsys, path)["blocks"]
     assert (block["counts"], block["stop"], block["channel_rates"]["G"]) == (400, 700, 0.25)
+
+
+def test_the_command_takes_good_intervals_for_a_plain_table(tmp_path, capsys):
+    np.savetxt(path := tmp_path / "times.csv", poisson_steps(np.arange(4), np.array([500, 0, 500]), 0))
+    (good := tmp_path / "good.csv").write_text("start,stop\n0,1\n2,3\n")
+    assert lightcurve(capsys, path)["n_blocks"] > 1
+    for window in ("0:1,2:3", good):
+        assert [block["volume"] for block in lightcurve(capsys, path, "--window", window)["blocks"]] == [2]
+
+
+def test_the_command_corrects_rates_by_the_dead_time_factor(tmp_path, capsys):
+    header = {"EXTNAME": "EVENTS", "TSTART": 0, "TSTOP": 100, "DEADC": 0.8}
+    Table({"TIME": np.arange(400) / 4}, meta=header).write(path := tmp_path / "events.fits")
+    (block,) = lightcurve(capsys, path)["blocks"]
+    assert [block[key] for key in ("rate", "corrected_rate", "corrected_rate_error")] == pytest.approx([4, 5, 0.25])
 
 
 def test_grb_090926a_matches_the_gbm_catalogue(real_data, capsys):
