@@ -3,7 +3,7 @@
 from typing import Any
 
 from bbnd.blocks import Blocks, make_blocks
-from bbnd.calibration import choose_prior
+from bbnd.calibration import choose_prior, summary_of
 from bbnd.models.counting import PoissonGamma
 from bbnd.models.model import Model, prepare
 from bbnd.models.prior import check_cost, check_false_alarm
@@ -59,7 +59,7 @@ def coalesce(
         return search_series(cells, method="coalesce", **options)
     model, graph = PoissonGamma() if model is None else model, graph_of(cells)
     fitted, evidence = prepare(model, graph.statistics)
-    prior, notes = choose_prior(cells, graph, model, false_alarm, penalty, boundary_weight, refine)
+    prior, notes = choose_prior(summary_of(cells, graph), model, false_alarm, penalty, boundary_weight, refine)
     found, history = search(graph, evidence, prior, refine)
     return make_blocks(
         cells,

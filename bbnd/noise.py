@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
+from bbnd.base.adjacency import as_matrix, from_matrix
 from bbnd.base.progress import track
 from bbnd.base.types import Floats
 from bbnd.geometry.cells import Cells
@@ -62,16 +63,13 @@ def patch_of(graph: Graph, nodes: int) -> Graph:
     """Return a compact part of a large graph, with its share of the events."""
     if len(graph.statistics) <= nodes:
         return graph
-    from scipy.sparse import csr_array
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-    start, neighbour, boundary = graph.adjacency
-    matrix = csr_array((boundary, neighbour, start), shape=(len(start) - 1,) * 2)
+    matrix = as_matrix(graph.adjacency)
     kept = reverse_cuthill_mckee(matrix, symmetric_mode=True)[-nodes:]  # breadth first from the rim
     matrix, volumes = matrix[kept][:, kept], graph.statistics[kept, 1]
     rate = np.divide(*graph.statistics.sum(axis=0))
-    adjacency = type(graph.adjacency)(matrix.indptr, matrix.indices, matrix.data)
-    return as_graph(np.column_stack([rate * volumes, volumes]), adjacency)
+    return as_graph(np.column_stack([rate * volumes, volumes]), from_matrix(matrix))
 
 
 def critical_penalties(

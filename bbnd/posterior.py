@@ -25,8 +25,6 @@ from bbnd.search.series.sampler import Run, first_guess, guide_around, run_chain
 from bbnd.series.cells import bin_cells, event_cells
 from bbnd.series.search import check_whole
 
-__all__ = ["Posterior", "changepoint_posterior"]
-
 #: The mean of the default, Poisson prior on the number of changepoints.
 _PRIOR_MEAN = 3.0
 

@@ -1,14 +1,15 @@
 """Every example in the README, the docs and the docstrings runs, and so does every notebook."""
 
 import doctest
-import json
 import re
 import shlex
 import shutil
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 import bbnd
 from bbnd.cli.main import main
@@ -47,15 +48,13 @@ def test_the_commands_succeed(command):
     assert main(shlex.split(command)) == 0
 
 
-@pytest.mark.filterwarnings("ignore:.*non-interactive")
-@pytest.mark.parametrize("notebook", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda notebook: notebook.name)
-def test_the_notebooks_run_and_draw(notebook, monkeypatch):
-    monkeypatch.chdir("notebooks")
-    names = {"__name__": "notebook"}
-    for cell in json.loads(notebook.read_text())["cells"]:
-        if cell["cell_type"] == "code":
-            exec(compile("".join(cell["source"]), notebook.name, "exec"), names)
-    assert plt.get_fignums()
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.name)
+def test_the_notebooks_run_in_jupyter_and_draw(path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND", raising=False)  # which the commands set
+    monkeypatch.setenv("JUPYTER_PREFER_ENV_PATH", "1")  # this environment's kernel, not the user's
+    notebook = nbformat.read(path, as_version=4)
+    NotebookClient(notebook, timeout=600, startup_timeout=180).execute(cwd="notebooks")
+    assert any("image/png" in output.get("data", ()) for cell in notebook.cells for output in cell.get("outputs", ()))
 
 
 @pytest.mark.parametrize("name", [name for name in bbnd.__all__ if ">>>" in getattr(bbnd, name).__doc__])

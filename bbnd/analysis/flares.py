@@ -43,6 +43,7 @@ def find_flares(blocks: Blocks, background: Callable[[Floats], Floats] | None = 
     first, last = (np.array([_foot(rise, raised, peak, step) for peak in peaks.tolist()], np.int64) for step in (-1, 1))
     shared_before, shared_after = first == np.r_[-1, last][:-1], last == np.r_[first, -1][1:]
     running = np.r_[0, np.cumsum(excess)]
+    in_valleys = shared_before * excess[first] + shared_after * excess[last]
     axis, good = blocks.cells.axes[0], line.timeline.good
     # Halfway through a block's good time is never in a gap.
     middles = steps.middles if line.periodic else good.time_at((good.live(steps.starts) + good.live(steps.stops)) / 2)
@@ -51,9 +52,7 @@ def find_flares(blocks: Blocks, background: Callable[[Floats], Floats] | None = 
         "peak": axis.dress(middles[peaks]),
         "end": axis.dress(np.where(shared_after, middles[last], steps.stops[last])),
         "peak_rate": levels[peaks],
-        "excess": running[last + 1]
-        - running[first]
-        - (shared_before * excess[first] + shared_after * excess[last]) / 2,
+        "excess": running[last + 1] - running[first] - in_valleys / 2,
         "significance": significance[peaks],
         "complete": (first > 0) & (last < len(levels) - 1),
     }

@@ -1,10 +1,13 @@
 """The graph of neighbours, as arrays that kernels can walk."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from bbnd.base.types import Floats, Ints
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 class Adjacency(NamedTuple):
@@ -27,8 +30,20 @@ def from_faces(nodes: int, first: Ints, second: Ints, boundary: Floats | float =
     apart = first != second
     first, second, weight = first[apart], second[apart], weight[apart]
     ends = (np.concatenate([first, second]), np.concatenate([second, first]))
-    rows = coo_array((np.concatenate([weight, weight]), ends), shape=(nodes, nodes)).tocsr()
-    return Adjacency(rows.indptr.astype(np.int64), rows.indices.astype(np.int32), rows.data)
+    return from_matrix(coo_array((np.concatenate([weight, weight]), ends), shape=(nodes, nodes)).tocsr())
+
+
+def from_matrix(matrix: "csr_array") -> Adjacency:
+    """Return the graph whose boundaries a symmetric sparse matrix holds."""
+    return Adjacency(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data.astype(np.float32))
+
+
+def as_matrix(adjacency: Adjacency) -> "csr_array":
+    """Return the boundaries as a sparse matrix."""
+    from scipy.sparse import csr_array
+
+    start, neighbour, boundary = adjacency
+    return csr_array((boundary, neighbour, start), shape=(len(start) - 1,) * 2)
 
 
 def path(nodes: int, closed: bool = False) -> Adjacency:

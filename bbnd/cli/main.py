@@ -11,6 +11,7 @@ library may be imported until `run` is called, so that ``--help`` is instant.
 """
 
 import argparse
+import gc
 import os
 import re
 import signal
@@ -57,6 +58,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     options = build_parser().parse_args(_join_negative_values(sys.argv[1:] if arguments is None else arguments))
     os.environ["MPLBACKEND"] = "Agg"  # plots go to files, and there may be no display
+    gc.set_threshold(100_000)  # at the default, the collector takes a tenth of a short run going over the imports
     on_termination = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         if len(options.files) > 1:

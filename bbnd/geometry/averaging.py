@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bbnd.base.adjacency import as_matrix
 from bbnd.base.progress import track
 from bbnd.base.threads import spans
 from bbnd.base.types import Bools, Floats, Ints
 from bbnd.geometry.domain import Diagram, Domain
 from bbnd.geometry.estimated import ball_volume
-from bbnd.geometry.links import as_matrix
 from bbnd.geometry.rays import cast, spread_directions
 from bbnd.geometry.tree import Tree
 

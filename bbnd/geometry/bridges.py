@@ -1,19 +1,17 @@
 """Joining the separate parts of a window, so that a gap is never a reason for another block."""
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from bbnd.base.adjacency import Adjacency, faces, from_faces
+from bbnd.base.adjacency import Adjacency, as_matrix, faces, from_faces
 from bbnd.base.types import Floats
 
 
 def bridged(links: Adjacency, sites: Floats) -> Adjacency:
     """Add faces until the graph is connected, each from a part to the nearest site of another."""
     while True:
-        matrix = csr_array((links.boundary, links.neighbour, links.start), shape=(len(sites),) * 2)
-        count, part = connected_components(matrix, directed=False)
+        count, part = connected_components(as_matrix(links), directed=False)
         if count == 1:
             return links
         bridges = set()

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
+from bbnd.base.adjacency import from_matrix
 from bbnd.base.threads import in_threads, spans
 from bbnd.base.types import Floats, Ints
 from bbnd.geometry.domain import WALL, Diagram, Domain
 from bbnd.geometry.kernels import bare_kernel
-from bbnd.geometry.links import from_matrix
 from bbnd.geometry.rays import cast, spread_directions
 from bbnd.geometry.tree import Tree
 

@@ -1,21 +1,11 @@
 """Making and pruning adjacency lists."""
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import coo_array
 
-from bbnd.base.adjacency import Adjacency
+from bbnd.base.adjacency import Adjacency, as_matrix, from_matrix
 from bbnd.base.types import Ints
 from bbnd.geometry.kernels import bare_kernel
-
-
-def as_matrix(links: Adjacency) -> csr_array:
-    """Return the boundaries as a sparse matrix."""
-    return csr_array((links.boundary, links.neighbour, links.start), shape=(len(links.start) - 1,) * 2)
-
-
-def from_matrix(matrix: csr_array) -> Adjacency:
-    """Return the graph whose boundaries a symmetric sparse matrix holds."""
-    return Adjacency(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data.astype(np.float32))
 
 
 def unlink(links: Adjacency, first: Ints, second: Ints) -> Adjacency:

@@ -10,12 +10,12 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.spatial import HalfspaceIntersection, KDTree, QhullError, Voronoi
 
-from bbnd.base.adjacency import Adjacency
+from bbnd.base.adjacency import Adjacency, as_matrix
 from bbnd.base.progress import track
 from bbnd.base.types import Bools, Floats, Ints
 from bbnd.geometry.domain import SLIVER, WALL, Diagram, Domain
 from bbnd.geometry.estimated import UNHIT, ray_cells
-from bbnd.geometry.links import as_matrix, link_pairs
+from bbnd.geometry.links import link_pairs
 from bbnd.geometry.tree import Tree
 
 _NUDGE = 1e-12  # moving planes by this share of their distance leaves exactly D of them through each corner

@@ -28,9 +28,8 @@ def read_lines(stream: IO[bytes]) -> tuple[list[str], list[str]]:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if not text.isascii():
-        text = (
-            text.replace("\ufeff", "").replace("\u200b", "").replace("\u2212", "-")
-        )  # invisible marks; the minus sign
+        text = text.replace("\ufeff", "").replace("\u200b", "")  # invisible marks
+        text = text.replace("\N{MINUS SIGN}", "-")
     return text.rstrip("\x1a").split("\n"), notes
 
 

@@ -45,9 +45,8 @@ def energies_in_kev(table: "Table") -> tuple[Floats, list[str]]:
         unit = stated or _USUAL_UNIT.get(telescope, "keV")
         if (size := kev_in(unit)) is None:
             raise ValueError(f"column {name!r} must be in a unit of energy such as keV, got {unit!r}")
-        return _scaled(_floats(table, name), size), [] if stated else [
-            f"Took {name}, which has no unit, to be in {unit}."
-        ]
+        notes = [] if stated else [f"Took {name}, which has no unit, to be in {unit}."]
+        return _scaled(_floats(table, name), size), notes
     name = table.find("pi", "pha", "channel")
     if name is None:
         raise ValueError(f"energy needs an ENERGY, PI or PHA column; the columns are {', '.join(table.names)}")

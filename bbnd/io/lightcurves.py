@@ -86,9 +86,8 @@ def light_curve_of(table: "Table", columns: Sequence[str] | None) -> LightCurve 
 
     if widths is not None and "rate" in value.lower() and not _is_net(table) and len(columns or ()) < 3:
         live_times = exposure * widths[rows, None]
-        if (
-            counts := _counts_behind(values, errors, (live_times, live_times / table.timing.live_fraction))
-        ) is not None:
+        counts = _counts_behind(values, errors, (live_times, live_times / table.timing.live_fraction))
+        if counts is not None:
             notes.append(f"{value} times the live time of each bin is a whole number, so it was read as counts.")
             value, values, errors = "counts", counts, None
     if errors is None:

@@ -71,9 +71,8 @@ def read_zip(stream: IO[bytes]) -> Table:
     with as_corruption("NumPy"):
         members = {name.removesuffix(".npy"): archive.open(name) for name in names}
     columns = [Column(name, load_array(member)) for name, member in members.items()]
-    if len({column.values.shape[:1] or None for column in columns} - {None}) != 1 or not all(
-        c.values.ndim for c in columns
-    ):
+    lengths = {column.values.shape[:1] for column in columns}
+    if len(lengths) != 1 or () in lengths:
         shapes = ", ".join(f"{column.name} {column.values.shape}" for column in columns)
         raise ValueError(f"the arrays must be columns of one length, got {shapes}")
     return _table(columns)

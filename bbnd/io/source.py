@@ -74,8 +74,6 @@ def _only_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo | None:
     """Return the file in a zip archive of one, unless it is encrypted or packed in an unknown way."""
     members = [item for item in archive.infolist() if not item.is_dir() and not item.filename.startswith("__MACOSX")]
     methods = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
-    return (
-        members[0]
-        if len(members) == 1 and not members[0].flag_bits & 1 and members[0].compress_type in methods
-        else None
-    )
+    if len(members) != 1 or members[0].flag_bits & 1 or members[0].compress_type not in methods:
+        return None
+    return members[0]

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from bbnd.base.adjacency import from_faces
+from bbnd.base.adjacency import as_matrix, from_faces
 from bbnd.base.types import Floats, Ints
 
 
@@ -31,9 +31,7 @@ class History:
         if self.kind == "splits":
             changepoints = np.sort(self.steps[self.steps[:, 1] <= stage, 0])
             return np.searchsorted(changepoints, np.arange(cells), side="right").astype(np.int32)
-        from scipy.sparse import csr_array
         from scipy.sparse.csgraph import connected_components
 
         joined = from_faces(cells, *self.steps[:stage].T)
-        graph = csr_array((joined.boundary, joined.neighbour, joined.start), shape=(cells, cells))
-        return connected_components(graph, directed=False)[1]
+        return connected_components(as_matrix(joined), directed=False)[1]

@@ -122,9 +122,8 @@ def draw_leaf(tile: Tile, patch_of_node: Ints, verdict: Verdict, *, canvas: Canv
 def bind(leaves: list[Leaf], intake: Intake, field: Field) -> tuple[Atlas, Floats]:
     """Return the atlas, and the centre of each block's events."""
     whole = Leaf._make(map(np.concatenate, zip(*leaves, strict=True)))
-    return Atlas(intake, field, whole.sites, whole.labels), _centres(
-        field.frame, whole.centres, whole.blocks, whole.counts
-    )
+    middles = _centres(field.frame, whole.centres, whole.blocks, whole.counts)
+    return Atlas(intake, field, whole.sites, whole.labels), middles
 
 
 def _centres(frame: Frame, sites: Floats, groups: Ints, weights: Floats) -> Floats:

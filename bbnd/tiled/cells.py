@@ -12,12 +12,11 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from bbnd.base.adjacency import from_faces
+from bbnd.base.adjacency import as_matrix, from_faces
 from bbnd.base.types import Bools, Floats, Ints
 from bbnd.geometry.clipping import clipped_cells
 from bbnd.geometry.domain import make_domain
 from bbnd.geometry.layout import VoronoiLayout
-from bbnd.geometry.links import as_matrix
 from bbnd.geometry.tree import build_tree
 from bbnd.geometry.voronoi import Field, voronoi_cells
 from bbnd.models.calibrated import weighted_faces

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbnd.base.adjacency import faces
+from bbnd.base.adjacency import as_matrix, faces, from_matrix
 from bbnd.base.types import Floats, Ints
-from bbnd.geometry.links import as_matrix, from_matrix
 from bbnd.models.model import Model, prepare
 from bbnd.models.prior import Prior
 from bbnd.search.engine import search
@@ -108,6 +107,5 @@ def sketch_tile(tile: Tile, own: Patching, lenders: list[Patching]) -> tuple[Int
     coarse, is_own = contract(tile.graph, patch_of_node), names // TILE == own.tile
     first, second, boundary = faces(coarse.adjacency)
     kept = is_own[first]  # a face across a seam is reported by the tile with the lower number
-    return patch_of_node, Sketch(
-        names, coarse.statistics[is_own], own.labels, first[kept], second[kept], boundary[kept]
-    )
+    sides = first[kept], second[kept], boundary[kept]
+    return patch_of_node, Sketch(names, coarse.statistics[is_own], own.labels, *sides)

@@ -1,16 +1,13 @@
 """The client's side of the work: which step runs on which tiles, and with what from their neighbours."""
 
-from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from bbnd.base.adjacency import path
-from bbnd.calibration import choose_prior
-from bbnd.geometry.cells import Cells, Layout
+from bbnd.calibration import choose_prior, summary_of_kind
+from bbnd.models.calibrated import Kind
 from bbnd.models.model import Model, prepare
 from bbnd.models.prior import Prior
-from bbnd.search.partition import as_graph
 from bbnd.tiled.cells import Account, Plan, add_overlap, build_cells, find_sites
 from bbnd.tiled.field import Settled
 from bbnd.tiled.join import Joined, join
@@ -78,12 +75,8 @@ def whole_field_rules(
     count = sum(account.cells for account in accounts)
     lattice_sites = sum(account.lattice_sites for account in accounts)
     typical_count = np.exp(sum(account.log_counts for account in accounts) / count)
-    # Even cells that stand in for the field's must be as crowded as those are.
-    occupancy = lattice_sites and count / lattice_sites * typical_count / (statistics[:, 0].sum() / count)
-    layout = SimpleNamespace(dimension=dimension, occupancy=np.array([occupancy]) if occupancy else None)
-    counts, volumes = (np.broadcast_to(total / count, count) for total in statistics.sum(axis=0))  # takes no memory
-    average = Cells(counts, volumes, np.empty(0, np.int32), cast(Layout, layout))
-    prior, notes = choose_prior(average, as_graph(statistics, path(len(statistics))), model, refine=True, **costs)
+    kind = Kind(dimension, count, lattice_sites and typical_count * count / lattice_sites)
+    prior, notes = choose_prior(summary_of_kind(kind, *statistics.sum(axis=0)), model, refine=True, **costs)
     patches = min(_MOST_PATCHES_A_TILE, min(_MOST_PATCHES, count // _SMALLEST_PATCH) // len(accounts))
     return Rules(prepare(model, statistics)[0], prior, max(patches, 1)), notes
 

@@ -7,9 +7,8 @@ import shapely
 from scipy.spatial import Delaunay, KDTree
 
 import bbnd
-from bbnd.base.adjacency import faces
+from bbnd.base.adjacency import as_matrix, faces
 from bbnd.geometry.domain import WALL, make_domain
-from bbnd.geometry.links import as_matrix
 from bbnd.geometry.rays import cast, spread_directions
 from bbnd.geometry.tree import build_tree
 

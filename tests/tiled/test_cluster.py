@@ -30,17 +30,19 @@ def lazy_field(events, partitions, in_strips):
 
 def make_watcher():
     class Watcher(WorkerPlugin):
-        """Counts the distinct positions in a worker's memory, whenever a task ends."""
+        """Counts the distinct positions that each task takes in and gives out."""
 
         name = "watcher"
 
         def setup(self, worker):
-            self.worker, worker.most_held = worker, 0
+            self.worker, worker.most_needed = worker, 0
 
         def transition(self, key, start, finish, **_):
-            if finish == "memory":
-                held = np.concatenate([[], *self.first_coordinates(list(self.worker.data.values()))])
-                self.worker.most_held = max(self.worker.most_held, len(np.unique(held)))
+            data = self.worker.data
+            if finish in ("executing", "memory"):
+                keys = [key, *(task.key for task in self.worker.state.tasks[key].dependencies)]
+                held = np.concatenate([[], *self.first_coordinates([data[key] for key in keys if key in data])])
+                self.worker.most_needed = max(self.worker.most_needed, len(np.unique(held)))
 
         def first_coordinates(self, value):
             if isinstance(value, np.ndarray) and value.shape[1:] == (2,):
@@ -53,15 +55,16 @@ def make_watcher():
 
 
 @pytest.mark.parametrize("in_strips", [False, True])
-def test_no_worker_holds_all_the_events(client, in_strips):
+def test_no_task_needs_more_than_the_events_round_one_tile(client, in_strips):
+    """Which worker runs a task is up to Dask, and varies; what each one needs is up to us."""
     client.register_plugin(make_watcher())
     try:
         blocks = segment_tiled(lazy_field(120_000, 12, in_strips), window=SQUARE, events_per_tile=10_000, client=client)
     finally:
         client.unregister_worker_plugin("watcher")
-    held = client.run(lambda dask_worker: dask_worker.most_held).values()
-    assert blocks.counts.sum() == 120_000 <= sum(held)
-    assert max(held) < 120_000  # how far below depends on the order in which Dask runs the tasks
+    needed = max(client.run(lambda dask_worker: dask_worker.most_needed).values())
+    assert blocks.counts.sum() == 120_000
+    assert 10_000 <= needed < 70_000  # its own tile and the hems of those beside it, which are wide in small tiles
 
 
 def test_the_client_needs_less_memory_than_the_positions_alone(client, monkeypatch):

@@ -37,9 +37,8 @@ def forward(course: Course, log_prior: Floats, draws: int, rng: Generator) -> tu
         for number in here:
             trails[number].append(at[number])
     drawn = [rows[trail[::-1]] for trail in trails]
-    for draw, trail in zip(
-        drawn, trails, strict=True
-    ):  # spread each changepoint over the step that its node stands for
+    # Each changepoint is spread over the step that its node stands for.
+    for draw, trail in zip(drawn, trails, strict=True):
         steps = np.exp(log_weights[trail[-2:0:-1]])
         draw[1:-1, 1] = draw[1:-1, POSITION] = draw[1:-1, POSITION] + steps * rng.uniform(-0.5, 0.5, len(steps))
     return probabilities, drawn

@@ -70,11 +70,8 @@ def block_score(course: Course, scratch: Floats, rows: Floats, left: int, right:
     """Return the log posterior of the block between two rows, but for the prior on the number of changepoints."""
     for column in range(scratch.shape[1]):
         scratch[0, column] = rows[right, column] - rows[left, column]
-    width, opening, closing = (
-        rows[right, POSITION] - rows[left, POSITION],
-        int(rows[left, PIECE]),
-        int(rows[right, PIECE]),
-    )
+    width = rows[right, POSITION] - rows[left, POSITION]
+    opening, closing = int(rows[left, PIECE]), int(rows[right, PIECE])
     if scratch[0, -1] <= 0 or (not course.stepped and scratch[0, 0] < 0):
         return -np.inf
     score = log_evidence(course.evidence, scratch, 0) + (math.log(width) if course.even else 0.0)
