@@ -11,13 +11,15 @@ import numpy as np
 from numpy.polynomial import Legendre
 from numpy.polynomial.legendre import legvander
 
-from bbnd.analysis.binning import Bins, even_steps, gather
+from bbnd.analysis.binning import Bins, even_steps, firm_steps, gather
 from bbnd.base.types import Bools, Floats
 from bbnd.blocks import Blocks
 from bbnd.geometry.line import line_of
 
 #: In standard deviations: a block that is part of the burst, one that is so though it stands apart, and the whole.
 _JOINED, _APART, _BURST = 3.0, 4.5, 6.0
+#: A wing is tried in stretches of this share of the burst's length, and kept at this many standard deviations.
+_WING, _FAINT, _MOST_WINGS = 0.3, 1.5, 4
 #: The excess is summed this share of the burst's length beyond each of its ends, to take in what the blocks miss.
 _MARGIN = 0.1
 #: The background's mean squared residual, in standard errors, that earns a note, and that rules out a duration.
@@ -59,15 +61,15 @@ def find_burst(blocks: Blocks) -> BurstSearch:
     if len(blocks) < 3:
         return BurstSearch(None)
     cells = blocks.cells
-    first = np.flatnonzero(np.diff(blocks.block_of_cell, prepend=-1))
+    first = firm_steps(blocks)
     steps = gather(cells, first)
     coarse = np.union1d(first, even_steps(cells, steps.starts[0], steps.stops[-1], 300))
-    if (found := _extent(steps, gather(cells, coarse))) is None:
+    bins = gather(cells, coarse)
+    if (found := _extent(steps, bins, blocks.options["penalty"])) is None:
         return BurstSearch(None)
     opening, closing = found
-    margin = _MARGIN * (steps.stops[closing] - steps.starts[opening])
-    start = max(steps.starts[opening] - margin, steps.middles[0])
-    stop = min(steps.stops[closing] + margin, steps.middles[-1])
+    start, stop = _with_wings(bins, steps.starts[opening], steps.stops[closing])
+    start, stop = max(start, steps.middles[0]), min(stop, steps.middles[-1])
     fine = gather(cells, np.union1d(coarse, even_steps(cells, start, stop, 2000)))
     inside = (fine.middles > start) & (fine.middles < stop)
     burst = _measure(fine, inside)
@@ -96,31 +98,59 @@ def quiet_level(steps: Bins) -> float:
     return float(steps.levels[order][np.searchsorted(np.cumsum(widths[order]), widths.sum() / 2)])
 
 
-def _extent(steps: Bins, bins: Bins) -> tuple[int, int] | None:
+def _extent(steps: Bins, bins: Bins, penalty: float) -> tuple[int, int] | None:
     """Return the first and last blocks of the burst.
 
-    The background is fitted to the lower half of the blocks, and then to all that do not stand above it, until they
-    settle.
+    Blocks above the median may be a long burst or a hump in the background. Both readings are tried, and the one that
+    explains the data at less cost is kept.
     """
-    block = np.searchsorted(steps.starts, bins.middles, side="right") - 1
     levels = steps.levels
     # A drift rises to an end of the data, but a burst has lower ground on both sides.
     enclosed = levels > np.maximum(np.minimum.accumulate(levels), np.minimum.accumulate(levels[::-1])[::-1])
-    raised = enclosed & (levels > quiet_level(steps))
-    for _ in range(20):
-        fitted = _background(bins, ~raised[block])(bins.middles)
-        expected = np.bincount(block, fitted * bins.weights) / steps.weights
-        significance = enclosed * (levels - expected) / steps.errors(expected)
-        before, raised = raised, significance > _JOINED
-        if (raised == before).all():
-            break
+    block = np.searchsorted(steps.starts, bins.middles, side="right") - 1
+
+    def settle(raised: Bools) -> tuple[float, Floats]:
+        """Fit the background to the blocks that do not stand above it. Return the misfit, and its level in each."""
+        for _ in range(20):
+            fitted = _background(bins, ~raised[block])(bins.middles)
+            expected = np.bincount(block, fitted * bins.weights) / steps.weights
+            before, raised = raised, enclosed & (steps.heights(expected) > _JOINED)
+            if (raised == before).all():
+                break
+        model = fitted + ((levels - expected) * raised)[block]
+        return float((bins.heights(model) ** 2).sum() / 2 + penalty * raised.sum()), expected
+
+    high = enclosed & (levels > quiet_level(steps))
+    highest = high & (levels > (levels[high].max(initial=-np.inf) + levels[~high].max()) / 2)
+    expected = min(map(settle, (high, highest)), key=lambda reading: reading[0])[1]
+    significance = enclosed * steps.heights(expected)
+    raised = significance > _JOINED
     peak = int(significance.argmax())
     if significance[peak] < _APART:
         return None
     excess = (levels - expected) * (steps.stops - steps.starts)
     opening, closing = _run_around(raised, peak)
-    apart = np.flatnonzero((significance > _APART) & (excess > 0.01 * excess[opening : closing + 1].sum()))
+    alone = max(_APART, 2 * np.sqrt(max(penalty, 0)))  # what a pulse needs to pay for its two changepoints
+    apart = np.flatnonzero((significance > alone) & (excess > 0.01 * excess[opening : closing + 1].sum()))
     return _run_around(raised, apart.min(initial=peak))[0], _run_around(raised, apart.max(initial=peak))[1]
+
+
+def _with_wings(bins: Bins, start: float, stop: float) -> Floats:
+    """Widen the burst at each end for as long as the next stretch stands above the background, and add a margin."""
+    ends, middles = np.array([start, stop]), bins.middles
+    for side, outwards in ((1, 1), (0, -1)):
+        for _ in range(_MOST_WINGS):
+            wider = ends + outwards * _WING * np.ptp(ends) * (np.arange(2) == side)
+            quiet = (middles < wider[0]) | (middles > wider[1])
+            stretch = ~quiet & (outwards * (middles - ends[side]) > 0)
+            if not stretch.any() or (outwards * (middles - wider[side]) > 0).sum() < stretch.sum():
+                break
+            expected = _background(bins, quiet)(middles)
+            scatter = np.linalg.norm((bins.errors(expected) * bins.weights)[stretch])
+            if (bins.sums - expected * bins.weights)[stretch].sum() < _FAINT * scatter:
+                break
+            ends = wider
+    return ends + _MARGIN * np.ptp(ends) * np.array([-1, 1])
 
 
 def _run_around(marked: Bools, seed: int) -> tuple[int, int]:
@@ -139,7 +169,7 @@ def _background(bins: Bins, used: Bools) -> Legendre:
     fits = []
     for degree in range(min(_HIGHEST_DEGREE, len(times) // 4) + 1):
         fit = Legendre.fit(times, levels, degree, domain=domain, w=1 / errors, full=True)[0]
-        fits.append((np.sum(((levels - fit(times)) / errors) ** 2) + degree**2 * np.log(len(times)), fit))
+        fits.append((np.sum(((levels - fit(times)) / errors) ** 2) + degree**1.5 * np.log(len(times)), fit))
     return min(fits, key=lambda pair: pair[0])[1]
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bbnd.analysis.binning import Bins, gather
+from bbnd.analysis.binning import Bins, firm_steps, gather
 from bbnd.analysis.bursts import quiet_level
 from bbnd.base.types import Bools, Floats
 from bbnd.block_table import with_units
@@ -19,23 +19,26 @@ if TYPE_CHECKING:
 _PEAK, _WING = 3.0, 2.0
 
 
-def find_flares(blocks: Blocks, background: Callable[[Floats], Floats] | None = None) -> "Table":
+def find_flares(
+    blocks: Blocks, background: Callable[[Floats], Floats] | None = None, *, in_magnitudes: bool = False
+) -> "Table":
     """Return a row for each flare, in order of time.
 
     A flare runs downhill from its ``peak`` until the level is back at the `background`, by default the median level, or
     to the middle of the valley before the next flare. Its ``excess`` is in counts, or for measurements in level times
-    time. It is not ``complete`` if it reaches an end of the data.
+    time. It is not ``complete`` if it reaches an end of the data. Values `in_magnitudes` flare downwards.
     """
     from astropy.table import Table
 
     line = line_of(blocks.cells)
-    steps = gather(blocks.cells, np.flatnonzero(np.diff(blocks.block_of_cell, prepend=-1)))
+    steps, upwards = gather(blocks.cells, firm_steps(blocks)), -1 if in_magnitudes else 1
+    steps = steps._replace(sums=upwards * steps.sums)
     if line.periodic and len(blocks) > 1:
-        steps = _from_the_lowest(steps, wrapped=len(steps.starts) > len(blocks))
+        steps = _from_the_lowest(steps, wrapped=blocks.block_of_cell[0] == blocks.block_of_cell[-1])
     levels = steps.levels
     quiet = np.full(len(levels), quiet_level(steps)) if background is None else background(steps.middles)
     rise = levels - quiet
-    significance = rise / steps.errors(np.maximum(quiet, (levels + quiet) / 2))
+    significance = steps.heights(quiet)
     excess = rise * (steps.stops - steps.starts if steps.measured else steps.weights)
     padded = np.r_[-np.inf, rise, -np.inf]
     peaks = np.flatnonzero((rise > padded[:-2]) & (rise >= padded[2:]) & (significance > _PEAK))
@@ -51,7 +54,7 @@ def find_flares(blocks: Blocks, background: Callable[[Floats], Floats] | None = 
         "start": axis.dress(np.where(shared_before, middles[first], steps.starts[first])),
         "peak": axis.dress(middles[peaks]),
         "end": axis.dress(np.where(shared_after, middles[last], steps.stops[last])),
-        "peak_rate": levels[peaks],
+        "peak_rate": upwards * levels[peaks],
         "excess": running[last + 1] - running[first] - in_valleys / 2,
         "significance": significance[peaks],
         "complete": (first > 0) & (last < len(levels) - 1),

@@ -40,6 +40,11 @@ class Axis:
         unit = f"s since {self._midnight} {self.time_scale.upper()}".strip() if self.is_date else self.unit
         return f"{self.name} [{unit}]".strip() if unit else self.name
 
+    @property
+    def length_unit(self) -> str:
+        """The unit of a length along the axis: days where positions are Julian dates, such as "BJD - 2457000"."""
+        return "d" if "JD" in self.unit else self.unit
+
     def plain(self, values: Any, argument: str) -> Floats:
         """Convert positions along this axis, such as the ends of a window, to plain floats.
 
@@ -158,7 +163,7 @@ def volume_unit(axes: tuple[Axis, ...]) -> str:
     """Return the unit of a volume, or an empty string if an axis has none."""
     if not axes or not all(axis.unit for axis in axes):
         return ""
-    return axes[0].unit if len(axes) == 1 else str(_product_of_units(axes))
+    return axes[0].length_unit if len(axes) == 1 else str(_product_of_units(axes))
 
 
 def _product_of_units(axes: tuple[Axis, ...]) -> Any:

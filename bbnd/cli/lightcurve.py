@@ -58,10 +58,11 @@ def run(path: str, options: Namespace) -> Report:
     limits = {"min_width": options.min_width, "max_blocks": options.max_blocks}
     blocks = search_series(series.cells, method=options.method, false_alarm=options.false_alarm, **limits)
     are_letters = series.cells.channels is not None and series.cells.channels.kind == "letters"
-    burst, burst_notes = BurstSearch(None) if options.period else find_burst(blocks)
-    flares = find_flares(blocks, burst.background if burst else None)
+    burst, burst_notes = BurstSearch(None) if options.period or series.in_magnitudes else find_burst(blocks)
+    flares = find_flares(blocks, burst.background if burst else None, in_magnitudes=series.in_magnitudes)
     peaks = blocks.cells.axes[0].plain(flares["peak"], "peaks")
     durations = _durations(burst, series.time_zero, blocks)
+    labelling: dict[str, Any] = {"quantity": series.quantity, "in_magnitudes": series.in_magnitudes}
     json = blocks_json(blocks)
     for block, rates in zip(json["blocks"], rows_json(blocks.channel_rates), strict=False):
         block["channel_rates"] = rates
@@ -82,7 +83,7 @@ def run(path: str, options: Namespace) -> Report:
         summary=summary,
         notes=[*series.notes, *blocks.notes, *burst_notes],
         tables={"blocks": lambda: table, "flares": lambda: flares},
-        plots={"lightcurve": lambda: plot_lightcurve(blocks, peaks, burst, series.time_zero, series.quantity)},
+        plots={"lightcurve": lambda: plot_lightcurve(blocks, peaks, burst, series.time_zero, **labelling)},
         files={"blocks.bbnd": blocks.save},
     )
 
@@ -100,7 +101,7 @@ def _duration_lines(durations: dict[str, Any], blocks: "Blocks") -> list[str]:
     if durations["t90"] is None:
         return []
     axis = blocks.cells.axes[0]
-    unit = {"": "", "MJD": " d", "JD": " d"}.get(axis.unit, f" {axis.unit}")
+    unit = f" {axis.length_unit}".rstrip()
     since = (
         f" s after {durations['time_zero']}" if axis.is_date else " s after the trigger" * bool(durations["time_zero"])
     )

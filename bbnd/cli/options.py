@@ -62,7 +62,9 @@ def add_method_option(parser: ArgumentParser, meaning: str) -> None:
 
 def add_selection_options(parser: ArgumentParser) -> None:
     """Declare ``--energy`` and ``--time``, for `Table.select`."""
-    parser.add_argument("--energy", type=span, metavar="LOW:HIGH", help="keep the events in this range of keV")
+    parser.add_argument(
+        "--energy", type=energies, metavar="LOW:HIGH", help="keep this range of keV, or such as 1TeV:10TeV"
+    )
     parser.add_argument("--time", type=span, metavar="LOW:HIGH", help="keep this range of time; for dates, LOW..HIGH")
 
 
@@ -105,6 +107,20 @@ def span(text: str) -> Span:
     if isinstance(low, float) and isinstance(high, float) and low >= high:
         raise ArgumentTypeError(f"must run from low to high, got {text!r}")
     return low, high
+
+
+def energies(text: str) -> Span:
+    """Parse ``LOW:HIGH`` in keV, or with a unit after the second end or after both."""
+    match = re.fullmatch(r"(.*?)(?:([kMGTP]?)eV)?:(.*?)(?:([kMGTP]?)eV)?", text)
+    if match is None or (match[2] is None and match[4] is None):
+        return span(text)
+    low, low_prefix, high, high_prefix = match.groups()
+
+    def in_kev(value: str, prefix: str | None, other: str) -> str:
+        power = 3 * ["", *"kMGTP"].index(other if prefix is None else prefix) - 3
+        return value and f"{finite_number(value) * 10.0**power:.12g}"
+
+    return span(f"{in_kev(low, low_prefix, high_prefix)}:{in_kev(high, high_prefix, low_prefix)}")
 
 
 def finite_number(text: str) -> float:

@@ -5,6 +5,7 @@ import math
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -106,8 +107,13 @@ def _digits(values: list[float | None]) -> int:
     """Show 4 digits, and more for values such as mission times, which lie far from zero."""
     finite = [value for value in values if value is not None]
     size = max(map(abs, finite), default=0.0)
-    spread = (max(finite) - min(finite) if finite else 0.0) or min(size, 1.0)
-    return 4 if size == 0 else min(15, max(4 + round(math.log10(size / spread)), len(f"{size:.0f}") * (size < 1e10)))
+    if size == 0:
+        return 4
+    spread = max(finite) - min(finite) or min(size, 1.0)
+    digits = max(4 + round(math.log10(size / spread)), len(f"{size:.0f}") * (size < 1e10))
+    if finite == sorted(set(finite)):  # edges, which must all read differently
+        digits = max([digits, *(2 + int(math.log10(size / (high - low))) for low, high in pairwise(finite))])
+    return min(15, digits)
 
 
 def print_json(value: Any) -> None:

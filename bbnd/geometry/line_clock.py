@@ -7,6 +7,7 @@ from bbnd.geometry.line import Timeline
 
 #: The phase of the frames is measured afresh after this many, so that a drifting clock is followed.
 _FRAMES_IN_STEP = 64
+_FRAMES_BESIDE = 5
 
 
 def distinct(ordered: Floats) -> tuple[Floats, Ints]:
@@ -72,6 +73,19 @@ def whole_frames(sites: Floats, counts: Ints, volumes: Floats, good: Timeline, s
     rounded = volumes.copy()
     rounded[ends] *= factors
     return rounded
+
+
+def part_frames(counts: Ints, volumes: Floats) -> Floats:
+    """Return the volumes, with those of the first and last frames cut to fit their counts if they are clearly short.
+
+    A recording starts and stops part-way through a tick of its clock, and with no window only the counts tell where.
+    """
+    cut = volumes.copy()
+    for end, beside in ((0, slice(1, 1 + _FRAMES_BESIDE)), (-1, slice(-1 - _FRAMES_BESIDE, -1))):
+        rate = counts[beside].sum() / volumes[beside].sum()
+        if len(counts) > 2 * _FRAMES_BESIDE and counts[end] < rate * volumes[end] - 2 * np.sqrt(rate * volumes[end]):
+            cut[end] = counts[end] / rate
+    return cut
 
 
 def live_shares(sites: Floats, counts: Ints, stops: Floats, widths: Floats, dead_time: float, tick: float) -> Floats:

@@ -38,8 +38,10 @@ def find_bins(table: "Table", name: str, notes: list[str], *, needs_widths: bool
         widths = _durations(table, width_name, axis)[:, 0]
     elif (width := header_seconds(table.header, "TIMEDEL")) and axis.unit == "s":
         widths = np.full(len(table), width)
+    elif needs_widths and (ends := _calendar_bins(stamps, axis, notes)) is not None:
+        return axis, ends.mean(axis=0), np.diff(ends, axis=0)[0]
     elif needs_widths:
-        widths = _widths_from_spacing(stamps, notes)
+        widths = _widths_from_spacing(stamps, axis, notes)
     else:
         return axis, stamps, None
     position = 0.0 if name == start else stamp_position(table.header)
@@ -86,7 +88,27 @@ def _durations(table: "Table", name: str, axis: Axis) -> Floats:
     return matrix(table, name) * (own / wanted if own and wanted else 1)
 
 
-def _widths_from_spacing(stamps: Floats, notes: list[str]) -> Floats:
+def _calendar_bins(stamps: Floats, axis: Axis, notes: list[str]) -> Floats | None:
+    """Return the two ends of the years, months or days that bare dates name, if that is what they do."""
+    known = np.isfinite(stamps)
+    if axis.form != "datetime64" or known.sum() < 2 or (stamps[known] % 86_400).any():
+        return None
+    days = axis.dress(stamps[known]).astype("M8[D]")
+    for unit, period in (("Y", "years"), ("M", "months"), ("D", "days")):
+        own = days.astype(f"M8[{unit}]")
+        steps = np.diff(np.unique(own)).astype(int)
+        for at_end in (0, 1):
+            if len(steps) and steps.min() == np.median(steps) and (days + at_end == own + at_end).all():
+                length = int(steps.min())
+                first = own - (length - 1) * at_end
+                ends = np.full((2, len(stamps)), np.nan)
+                ends[:, known] = [axis.plain(end.astype("M8[D]"), "dates") for end in (first, first + length)]
+                notes.append(f"Took the bins to be whole {period}, {length} to each; longer steps are gaps.")
+                return ends
+    return None
+
+
+def _widths_from_spacing(stamps: Floats, axis: Axis, notes: list[str]) -> Floats:
     """Give each bin the usual step, or the step to its nearer neighbour if that is shorter."""
     distinct = np.unique(stamps[np.isfinite(stamps)])
     if len(distinct) < 2:
@@ -95,5 +117,6 @@ def _widths_from_spacing(stamps: Floats, notes: list[str]) -> Floats:
     usual = float(np.quantile(steps, 0.5, method="lower"))
     widths = np.minimum(np.r_[usual, steps], np.r_[steps, usual]).clip(max=usual)
     widths[widths > (1 - _ROUNDED_WIDTH) * usual] = usual
-    notes.append(f"Took the bins to be {usual:.6g} wide, the usual step between times; longer steps are gaps.")
+    width = f"{usual:.6g} {axis.unit}".strip()
+    notes.append(f"Took the bins to be {width} wide, the usual step between times; longer steps are gaps.")
     return widths[np.searchsorted(distinct, stamps).clip(max=len(distinct) - 1)]

@@ -1,7 +1,9 @@
 """Which columns of a table are the positions of its events, when the user has not said."""
 
+import numpy as np
+
 from bbnd.base.limits import MAX_DIMENSIONS
-from bbnd.io.lightcurves import value_name
+from bbnd.io.curve_columns import COUNT_NAMES, value_name
 from bbnd.io.table import Table
 
 _POSITIONS = (("x", "y", "z"), ("x", "y"), ("lon", "lat"), ("long", "lat"), ("longitude", "latitude"))
@@ -17,6 +19,11 @@ def default_columns(table: Table) -> tuple[list[str], list[str]]:
             f"the file holds a light curve ({value} against {table.time_name}), not events; "
             "use bbnd lightcurve, or give --columns"
         )
+    if chosen and (counts := table.find(*COUNT_NAMES)) and not table.is_event_list and _is_grid(table, chosen):
+        raise ValueError(
+            f"the file holds {counts} on a grid of {', '.join(chosen)}, not events; save them as an image (FITS or "
+            "NumPy), or give --columns to take each row as one event"
+        )
     if chosen is None:
         by_time = table.time_name and (table.is_event_list or len(usable) > 2)
         chosen = [str(table.time_name)] if by_time else usable
@@ -25,6 +32,13 @@ def default_columns(table: Table) -> tuple[list[str], list[str]]:
     others = [name for name in table.names if name not in chosen]
     listed = ", ".join(others[:8]) + f" or {len(others) - 8} more" * (len(others) > 8)
     return chosen, [f"Used {', '.join(chosen)} and not {listed}; --columns chooses others."] if others else []
+
+
+def _is_grid(table: Table, names: list[str]) -> bool:
+    """Whether the rows take up much of a grid, with no place twice."""
+    places = table.points(names, missing="skip").values
+    sites = np.prod([len(np.unique(column)) for column in places.T], dtype=float)
+    return len(names) > 1 and 100 <= sites <= 10 * len(places) and len(np.unique(places, axis=0)) == len(places)
 
 
 def _positions(table: Table) -> list[str] | None:

@@ -8,18 +8,13 @@ import numpy as np
 
 from bbnd.base.axes import Axis
 from bbnd.base.types import Bools, Floats, Ints
-from bbnd.io.bins import START_NAMES, bin_ends, find_bins, live_shares, matrix
+from bbnd.io.bins import bin_ends, find_bins, live_shares, matrix
+from bbnd.io.curve_columns import VALUE_NAMES, find_roles, is_net
 from bbnd.io.energies import kev_in
-from bbnd.io.headers import number, word
+from bbnd.io.headers import number
 
 if TYPE_CHECKING:
     from bbnd.io.table import Table
-
-TIME_NAMES = ("time", "t", "times", "mjd", "jd", "bjd", "hjd", "met", "timestamp", "datetime", "date", "utc")
-_COUNTS = ("counts", "count", "cts", "n_events", "events")
-_VALUES = ("rate", "count_rate", "net_rate", "flux", "pdcsap_flux", "sap_flux", "mag", "magnitude", "value")
-_ERRORS = ("error", "err", "sigma", "stat_err", "uncertainty")
-_ERROR_FORMS = ("{}_err", "{}_error", "{}err", "e_{}", "err_{}", "d{}", "sigma_{}", "{}_sigma", "{}_unc")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,7 +68,7 @@ class LightCurve:
 def light_curve_of(table: "Table", columns: Sequence[str] | None) -> LightCurve | None:
     """Read a table as a light curve, or return None if it has no column of counts or of values."""
     notes = list(table.notes)
-    if (roles := _roles(table, columns, notes)) is None:
+    if (roles := find_roles(table, columns, notes)) is None:
         return None
     time, value, error = roles
     values = matrix(table, value)
@@ -84,11 +79,15 @@ def light_curve_of(table: "Table", columns: Sequence[str] | None) -> LightCurve 
     rows = _observed_rows(times, np.asarray(usable.all(axis=1) & (widths is None or widths > 0)), notes)
     values, exposure, errors = values[rows], exposure[rows], None if errors is None else errors[rows]
 
-    if widths is not None and "rate" in value.lower() and not _is_net(table) and len(columns or ()) < 3:
+    if widths is not None and "rate" in value.lower() and not is_net(table) and len(columns or ()) < 3:
         live_times = exposure * widths[rows, None]
         counts = _counts_behind(values, errors, (live_times, live_times / table.timing.live_fraction))
         if counts is not None:
             notes.append(f"{value} times the live time of each bin is a whole number, so it was read as counts.")
+        elif errors is not None and (found := _counts_by_errors(values, errors, widths[rows, None])) is not None:
+            counts, exposure = found
+            notes.append(f"The square of {value} over {error} is a whole number, so it was read as counts.")
+        if counts is not None:
             value, values, errors = "counts", counts, None
     if errors is None:
         _require_counts(table, value, values, rows)
@@ -114,42 +113,6 @@ def _observed_rows(times: Floats, usable: Bools, notes: list[str]) -> Ints:
     return rows[np.argsort(times[rows], kind="stable")]
 
 
-def _roles(table: "Table", columns: Sequence[str] | None, notes: list[str]) -> tuple[str, str, str | None] | None:
-    """Name the columns of the time, the value and its error."""
-    if columns:
-        if len(columns) > 3:
-            raise ValueError(f"columns must be the time, and perhaps a value and its error, got {', '.join(columns)}")
-        time, value, error = [*(table.column(name).name for name in columns), None, None][:3]
-        if time is None or value is None:
-            return None
-        return time, value, error or (None if value.lower() in _COUNTS else _error_name(table, value))
-    time = table.find(*TIME_NAMES, *START_NAMES) or table.time_name
-    if time is None or (value := value_name(table)) is None:
-        return None
-    error = None if value.lower() in _COUNTS and not _is_net(table) else _error_name(table, value)
-    notes.append(f"Read {value}{f' with errors {error}' if error else ''} against {time}.")
-    return time, value, error
-
-
-def value_name(table: "Table") -> str | None:
-    """Name the column that makes a table a light curve: counts, a rate or flux, or anything with an error."""
-    if table.is_event_list:
-        return None
-    counts, value = table.find(*_COUNTS), table.find(*_VALUES)
-    with_errors = (name for name in table.names if name.lower() not in TIME_NAMES and _error_name(table, name, ()))
-    value = value or next(with_errors, None)
-    return value if value and (_is_net(table) or not counts) else counts
-
-
-def _error_name(table: "Table", value: str, general: tuple[str, ...] = _ERRORS) -> str | None:
-    return table.find(*(form.format(value) for form in _ERROR_FORMS), *general)
-
-
-def _is_net(table: "Table") -> bool:
-    """Whether the header says that a background has been subtracted."""
-    return table.header.get("BACKAPP") in (True, "T") or word(table.header, "HDUCLAS2") == "NET"
-
-
 def _counts_behind(rates: Floats, errors: Floats | None, live_times: tuple[Floats, ...]) -> Floats | None:
     """Return the counts from which rates were made, if for one of these live times they are whole and Poisson."""
     for live_time in live_times:
@@ -162,9 +125,26 @@ def _counts_behind(rates: Floats, errors: Floats | None, live_times: tuple[Float
     return None
 
 
+def _counts_by_errors(rates: Floats, errors: Floats, widths: Floats) -> tuple[Floats, Floats] | None:
+    """Return the counts and live shares behind rates that were corrected by factors which the file does not give.
+
+    As measurements, with each weighted by its own square root, a few counts a bin would come out far too low.
+    """
+    lit = (rates > 0) & (errors > 0)
+    squares = np.divide(rates, errors, out=np.zeros(rates.shape), where=lit) ** 2
+    counts = np.rint(squares)
+    are_whole = (rates[~lit] == 0).all() and (counts[lit] > 0).all() and abs(squares - counts).max() < 0.01
+    if not are_whole or not lit.any(axis=0).all() or len(np.unique(errors)) < 4:
+        return None
+    bins, live_times = np.arange(len(rates)), np.divide(counts, rates, out=np.zeros(rates.shape), where=lit)
+    # An empty bin does not show its factor, and takes that of its neighbours.
+    shares = [np.interp(bins, bins[own], share[own]) for own, share in zip(lit.T, (live_times / widths).T, strict=True)]
+    return counts, np.column_stack(shares)
+
+
 def _require_counts(table: "Table", name: str, values: Floats, rows: Ints) -> None:
     """Refuse values that have no errors, unless they are Poisson counts."""
-    bad = (values < 0) | (values != np.rint(values)) | (name.lower() in _VALUES)
+    bad = (values < 0) | (values != np.rint(values)) | (name.lower() in VALUE_NAMES)
     if bad.any():
         row, band = np.argwhere(bad)[0]
         raise ValueError(

@@ -45,11 +45,8 @@ def _within(table: "Table", column: NDArray[Any], ends: Range, argument: str, un
     limits = [f"{word} {_spelt(end)}" for word, end in (("from", low), ("up to", high)) if end is not None]
     wanted = " ".join([argument, *limits, unit]).strip()
     if not inside.any():
-        extent = (
-            f"; the file's run from {_spelt(values[known].min())} to {_spelt(values[known].max())}"
-            if known.any()
-            else ""
-        )
+        least, most = (values[known].min(), values[known].max()) if known.any() else (None, None)
+        extent = f"; the file's run from {_spelt(least)} to {_spelt(most)} {unit}".rstrip() * bool(known.any())
         raise ValueError(f"the selection is empty: no row has its {wanted}{extent}")
     return table.take(inside, f"Kept {inside.sum():,} of {len(table):,} rows, with {wanted}.")
 

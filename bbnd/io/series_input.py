@@ -1,5 +1,6 @@
 """From what a file holds to the cells of a series: events, bins of counts, measurements or letters."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -12,11 +13,13 @@ from bbnd.geometry.cells import Cells
 from bbnd.io.fasta import Sequences
 from bbnd.io.headers import word
 from bbnd.io.images import Image
-from bbnd.io.lightcurves import LightCurve, value_name
+from bbnd.io.lightcurves import LightCurve
 from bbnd.io.live_share import with_dead_time
 from bbnd.io.table import Range, Table
 from bbnd.series.cells import bin_cells, event_cells
 from bbnd.series.channels import letter_cells, measurement_cells
+
+_MAGNITUDE = re.compile(r"(\w*_)?\w?mag(nitude|psf)?(_\w*)?", re.I)
 
 
 class Series(NamedTuple):
@@ -27,6 +30,7 @@ class Series(NamedTuple):
     time_zero: float | None = None
     notes: tuple[str, ...] = ()
     quantity: str = ""  # the name of what was measured, if it is not counts
+    in_magnitudes: bool = False  # so that lower values are brighter
     live_fraction: float = 1.0  # a mean dead-time factor, which the volumes of events leave out
 
 
@@ -105,8 +109,12 @@ def _events(
     notes = []
     if word(table.header, "INSTRUME") == "LAT":
         notes.append("The LAT's exposure changes as it scans the sky. That is not in this file, and shows as blocks.")
-    if columns and (value := value_name(table)):
-        notes.append(f"Took each row as one event. To follow {value} instead, give --columns {name},{value}.")
+    others = [other for other in table.coordinate_names() if other != table.column(name).name]
+    if others and not (table.is_event_list or bands or energy):
+        notes.append(
+            f"Took each row as one event at {name}. To follow {others[0]} or another column instead, give "
+            f"--columns {name},VALUE for counts, or {name},VALUE,ERROR."
+        )
     live_fraction = table.timing.live_fraction if table.timing.load is None else 1.0
     return Series(cells, f"{cells.counts.sum():,} events", notes=tuple(notes), live_fraction=live_fraction)
 
@@ -144,7 +152,9 @@ def _curve(curve: LightCurve, energy: Range | None, bands: Sequence[str] | None,
         assert cells.channels is not None
         cells = replace(cells, channels=replace(cells.channels, names=(curve.unit,)))
         name = curve.bands[band]
-        return Series(cells, f"{cells.counts.sum():,} measurements of {name}", notes=notes, quantity=name)
+        in_magnitudes = curve.unit.lower().startswith("mag") or bool(_MAGNITUDE.fullmatch(name))
+        description = f"{cells.counts.sum():,} measurements of {name}"
+        return Series(cells, description, notes=notes, quantity=name, in_magnitudes=in_magnitudes)
     _refuse("bins of counts", period=period)
     joint = len(chosen) > 1 and bool(bands)
     counts, exposure = curve.values[:, chosen], curve.exposure[:, chosen]

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from bbnd.arrays import Points, as_points
 from bbnd.base.types import Bools, Floats, Ints
 from bbnd.io.columns import Column
+from bbnd.io.curve_columns import TIME_NAMES
 from bbnd.io.dialect import is_missing, is_value
 from bbnd.io.energies import energies_in_kev
-from bbnd.io.lightcurves import TIME_NAMES, LightCurve, light_curve_of
+from bbnd.io.lightcurves import LightCurve, light_curve_of
 from bbnd.io.live_share import timeline_of
 from bbnd.io.selection import Range, select
 from bbnd.io.sky import Sky, sky_of_table

@@ -18,7 +18,7 @@ _BRIEF = 0.3
 
 
 def plot_lightcurve(
-    blocks: Blocks, peaks: Floats, burst: Burst | None, time_zero: float | None, quantity: str
+    blocks: Blocks, peaks: Floats, burst: Burst | None, time_zero: float | None, *, quantity: str, in_magnitudes: bool
 ) -> "Figure":
     """Draw the blocks over the data, with a mark at each flare's peak, and a close view of a brief burst.
 
@@ -40,6 +40,8 @@ def plot_lightcurve(
             ax.set_xlabel("time since the trigger [s]")
         if quantity:
             ax.set_ylabel(ax.get_ylabel().replace("value", quantity, 1), parse_math=False)
+        if in_magnitudes:
+            ax.invert_yaxis()
         if len(peaks):
             marks = {"marker": "v", "markersize": 4, "linestyle": "", "color": "black", "label": "flare"}
             ax.plot(peaks - zero, np.full(len(peaks), 0.98), transform=ax.get_xaxis_transform(), **marks)

@@ -89,9 +89,9 @@ def _as_view(view: Any, axis: Axis) -> tuple[float, float]:
 
 
 def round_origin(low: float, high: float) -> float:
-    """Return 0, or a round time at or before `low` if the axis would otherwise need many digits."""
-    step = 10.0 ** math.ceil(math.log10(high - low))
-    return math.floor(low / step) * step if abs(low) > 1000 * (high - low) else 0.0
+    """Return 0, or a round time near `low` if the axis would otherwise need many digits."""
+    step = 10.0 ** math.floor(math.log10(high - low))
+    return round(low / step) * step if abs(low) > 1000 * (high - low) else 0.0
 
 
 def draw_data(ax: "Axes", cells: Cells, span: tuple[float, float], zero: float, bins: int | None = None) -> Any:
@@ -126,7 +126,7 @@ def dress_axes(ax: "Axes", cells: Cells, span: tuple[float, float], zero: float)
     elif channels is not None and channels.kind == "measurements":
         level = f"value [{channels.names[0]}]" if channels.names[0] else "value"
     else:
-        level = f"rate [counts / {'d' if axis.unit in ('MJD', 'JD') else axis.unit or f'unit of {name}'}]"
+        level = f"rate [counts / {axis.length_unit or f'unit of {name}'}]"
         ax.set_ylim(bottom=max(ax.get_ylim()[0], 0), auto=None)
     ax.set_ylabel(level, parse_math=False)
     ax.set_xlim(span[0] - zero, span[1] - zero)

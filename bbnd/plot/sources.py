@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bbnd.base.types import Floats
 from bbnd.plot.blocks import plot_map
 from bbnd.plot.plane import Pair, choose_pair, natural_order, on_sky
 from bbnd.plot.series import COLOURS, plot_series, round_origin
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from bbnd.analysis.sources import Sources
 
 _MOST_NUMBERS = 40
+_NUMBER_SIZE = (0.028, 0.021)  # as shares of the view
 #: Ellipses are drawn at this many standard deviations.
 _REACH = 2.0
 
@@ -36,7 +38,7 @@ def plot_sources(
     ax, axes, **options
         As for `Blocks.plot`.
     numbers : bool
-        Whether to number the 40 most significant sources, as their table does.
+        Whether to number the 40 most significant sources, as their table does. One that a greater crowds is left bare.
     """
     blocks = sources._blocks
     if sources.positions.shape[1] == 1:
@@ -76,8 +78,19 @@ def mark_sources(ax: "Axes", sources: "Sources", pair: Pair, *, numbers: bool, c
         "color": "white",
         "path_effects": [withStroke(linewidth=1.3, foreground="k")],
     }
-    for number, place in enumerate(places[: _MOST_NUMBERS * numbers]):
-        ax.annotate(str(number), tuple(place), (5, 4), textcoords="offset points", **style).set_in_layout(False)
+    for number in _uncrowded(places[: _MOST_NUMBERS * numbers] / view.T):
+        ax.annotate(str(number), tuple(places[number]), (5, 4), textcoords="offset points", **style).set_in_layout(
+            False
+        )
+
+
+def _uncrowded(places: Floats) -> list[int]:
+    """Choose the sources whose numbers would not be printed over an earlier one's. Places are shares of the view."""
+    chosen: list[int] = []
+    for number, place in enumerate(places):
+        if not (abs(places[chosen] - place) < _NUMBER_SIZE).all(axis=1).any():
+            chosen.append(number)
+    return chosen
 
 
 def _plot_in_series(sources: "Sources", ax: "Axes | None", options: dict[str, Any]) -> "Axes":

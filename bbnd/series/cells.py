@@ -10,10 +10,12 @@ from bbnd.base.axes import Axis
 from bbnd.base.types import Bools, Floats, Ints
 from bbnd.geometry.cells import Cells, Channels
 from bbnd.geometry.line import Line, Timeline, estimated_window, fold, voronoi_spans
-from bbnd.geometry.line_clock import clock_step, distinct, frame_times, live_shares, whole_frames
+from bbnd.geometry.line_clock import clock_step, distinct, frame_times, live_shares, part_frames, whole_frames
 from bbnd.series.window import as_factors, as_length, as_period, as_window, require_rising, weigh, within_window
 
 MOST_CHANNELS = 256
+#: With more events than this at each distinct time, times are those of frames.
+_FRAMED = 1.5
 _RELATIVE = "Volumes are expected background counts, so a rate of 1 is the background."
 
 
@@ -66,6 +68,10 @@ def event_cells(
         times = frame_times(times, tick, timeline.good)
 
     cells = _cells_of_sorted(times, timeline, tick, blind, period)
+    if window is None and points.timeline is None and not period and cells.counts.mean() > _FRAMED:
+        whole, cells = cells.volumes, replace(cells, volumes=part_frames(cells.counts, cells.volumes))
+        if (cells.volumes < whole).any():
+            notes.append("The first or last tick of the clock has too few events, and was taken to be partly observed.")
     cell_of_event = points.spread(_cell_of_each(rows, cells.counts, len(points.values)))
     channels = None if bands is None else _bands_of_events(bands, cell_of_event, cells.volumes)
     return replace(cells, cell_of_event=cell_of_event, channels=channels, axes=(axis,), notes=(*notes, *cells.notes))
@@ -107,7 +113,7 @@ def _cells_of_sorted(
     times: Floats, timeline: Timeline, tick: float, dead_time: float, period: tuple[float, float] | None
 ) -> Cells:
     sites, counts = distinct(times)
-    framed = len(times) > 1.5 * len(sites)
+    framed = len(times) > _FRAMED * len(sites)
     good = timeline.good
     starts, stops = voronoi_spans(sites, good, 0.0 if framed else dead_time / 2)
     volumes = timeline.between(starts, stops)

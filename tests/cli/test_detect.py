@@ -232,3 +232,16 @@ def test_segment_makes_no_block_of_a_gap_in_time(run, rng):
     (block,) = run("segment", "events.fits", "--columns", "X,TIME", "--json", "-o", "out").json["blocks"]
     assert block["volume"] == pytest.approx(2, rel=0.01)
     assert np.flatnonzero(Table.read("out/labels.ecsv")["block"]).tolist() == [5]
+
+
+@pytest.mark.parametrize("energy", ["1000eV:5keV", "0.001:0.005MeV", "1keV:5"])
+def test_energies_may_have_units(run, energy):
+    arguments = ("lightcurve", FIELD[0], "--json", "--energy")
+    assert run(*arguments, energy).json == run(*arguments, "1:5").json
+
+
+def test_a_table_of_pixels_is_not_taken_for_events(run, rng):
+    Table([*np.indices((20, 20)).reshape(2, -1), rng.poisson(5, 400)], names=("x", "y", "counts")).write("grid.csv")
+    assert "on a grid" in run("detect", "grid.csv").errors[0]
+    Table([*rng.random((2, 400)), rng.poisson(5, 400)], names=("x", "y", "counts")).write("catalogue.csv")
+    assert run("detect", "catalogue.csv", "--json").json["n_events"] == 400

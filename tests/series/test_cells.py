@@ -98,3 +98,8 @@ def test_repeated_measurements_are_pooled_in_their_own_unit():
 def test_bad_input_is_named(job, word):
     with pytest.raises(ValueError, match=word):
         job()
+
+
+def test_a_recording_that_starts_and_stops_between_ticks_is_flat(rng):
+    alarms = [len(bbnd.segment(np.floor(rng.uniform(0.7, 200.2, 10_000)))) > 1 for _ in range(100)]
+    assert np.mean(alarms) < 0.12

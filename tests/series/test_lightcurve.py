@@ -31,6 +31,22 @@ def test_durations_and_their_errors_over_a_drifting_background(rng):
     assert 0.6 < t50.std() / error.mean() < 1.6
 
 
+@pytest.mark.parametrize("background", [300 + 1.5 * MIDDLES, 400 - 0.02 * (MIDDLES - 30) ** 2], ids=["ramp", "hump"])
+def test_a_short_burst_is_not_lost_among_the_steps_of_a_drift(background):
+    rates = background + 1500 * ((MIDDLES > 20) & (MIDDLES < 20.3))
+    for seed in range(8):
+        blocks = bbnd.segment(poisson_steps(EDGES, rates, seed))
+        burst = find_burst(blocks).burst
+        assert burst.t90 == pytest.approx(0.27, abs=0.05)
+        assert len(find_flares(blocks, burst.background)) == 1
+
+
+def test_an_exponential_tail_counts_towards_the_duration():
+    rates = DRIFT + 600 * np.exp(-MIDDLES / 6) * (MIDDLES > 0)
+    durations = [find_burst(bbnd.segment(poisson_steps(EDGES, rates, seed))).burst.t90 for seed in range(15)]
+    assert np.median(durations) == pytest.approx(6 * np.log(19), rel=0.1)
+
+
 def test_a_burst_in_rates_with_errors(rng):
     burst = find_burst(bbnd.segment_measurements(MIDDLES, rng.normal(BOX, 50), 50)).burst
     assert burst.t90 == pytest.approx(9, abs=0.3)
@@ -87,6 +103,57 @@ def test_the_command_treats_unknown_bases_as_a_gap(tmp_path, capsys):
     (path := tmp_path / "dna.fa").write_text(">one\n" + "ACGT" * 50 + "N" * 300 + "acgt" * 50)
     (block,) = lightcurve(capsys, path)["blocks"]
     assert (block["counts"], block["stop"], block["channel_rates"]["G"]) == (400, 700, 0.25)
+
+
+@pytest.mark.parametrize("header", ["", "time,n", "year,count", "day,cases"])
+@pytest.mark.parametrize("first", [0, 1700])
+def test_counts_at_even_steps_are_bins_under_any_names(tmp_path, capsys, rng, header, first):
+    counts = rng.poisson(np.repeat([10, 30], [200, 100]))
+    rows = np.c_[first + np.arange(300), counts]
+    np.savetxt(path := tmp_path / "bins.csv", rows, "%d", ",", header=header, comments="")
+    result = lightcurve(capsys, path, "--false-alarm", 0.001)
+    assert (result["n_events"], result["blocks"][1]["start"] - first) == (counts.sum(), pytest.approx(199.5, abs=1))
+
+
+def test_numbered_or_marked_rows_are_still_events(tmp_path, capsys, rng):
+    times = np.sort(rng.integers(10**6, size=300))
+    np.savetxt(path := tmp_path / "numbered.txt", np.c_[np.arange(300), times], "%d")
+    assert lightcurve(capsys, path)["n_events"] == 300
+    np.savetxt(path := tmp_path / "marked.txt", np.c_[times, rng.poisson(9, 300)], "%d", header="time pha")
+    result = lightcurve(capsys, path)
+    assert result["n_events"] == 300 and "To follow pha" in result["notes"][0]
+
+
+def test_values_and_errors_under_other_names(tmp_path, capsys, rng):
+    rows = np.c_[np.sort(rng.random(60)), np.repeat([5, 8], 30), np.full(60, 0.3)]
+    np.savetxt(path := tmp_path / "flux.txt", rows, header="MJD F_gamma dF")
+    assert [block["rate"] for block in lightcurve(capsys, path)["blocks"]] == pytest.approx([5, 8])
+
+
+@pytest.mark.parametrize("stamp", [0, 1], ids=["first day", "last day"])
+def test_monthly_totals_have_the_lengths_of_their_months(tmp_path, capsys, stamp):
+    edges = np.arange("2019-01", "2025-02", dtype="M8[M]").astype("M8[D]")
+    days = edges[1:] - 1 if stamp else edges[:-1]
+    Table({"date": days.astype(str), "cases": 1000 * np.diff(edges).astype(int)}).write(path := tmp_path / "months.csv")
+    (block,) = lightcurve(capsys, path)["blocks"]
+    assert (block["start"][:13], block["stop"][:13]) == ("2019-01-01T00", "2025-01-01T00")
+    assert block["rate"] * 86_400 == pytest.approx(1000)
+
+
+def test_corrected_rates_of_a_few_counts_are_not_biased_by_their_errors(tmp_path, capsys, rng):
+    live = 6 + np.sin(np.arange(400) / 30)
+    counts = rng.poisson(0.6 * live)
+    columns = {"TIME": np.arange(400) * 10.0, "RATE": counts / live, "ERROR": np.sqrt(counts) / live}
+    Table(columns, meta={"EXTNAME": "RATE", "TIMEDEL": 10}).write(path := tmp_path / "rates.fits")
+    (block,) = lightcurve(capsys, path, "--false-alarm", 0.001)["blocks"]
+    assert block["rate"] == pytest.approx(counts.sum() / live.sum(), rel=1e-3)
+
+
+def test_magnitudes_flare_downwards(tmp_path, capsys):
+    rows = np.c_[np.arange(100), np.repeat([15, 13.5, 15, 16, 15], [30, 5, 30, 5, 30]), np.full(100, 0.05)]
+    np.savetxt(path := tmp_path / "star.txt", rows, header="mjd mag magerr")
+    (flare,) = lightcurve(capsys, path, "-o", tmp_path / "out")["flares"]
+    assert [flare["peak"], flare["peak_rate"]] == pytest.approx([32, 13.5])
 
 
 def test_the_command_takes_good_intervals_for_a_plain_table(tmp_path, capsys):
