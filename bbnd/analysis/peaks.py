@@ -22,6 +22,8 @@ _WIDENING = 3.3
 _FIELD = 0.5
 #: Round a speck on a broad block, the ground is flat if its rate is under this many times the block's.
 _LEVEL = 1.3
+#: A wide block with fewer events than this, and a smaller share of them, is the end of a heavy tail and not flat.
+_OUTSKIRTS = (100, 0.05)
 
 
 @dataclass(eq=False)
@@ -78,6 +80,7 @@ class _Flood:
         covered = np.cumsum(self.sizes[self.order])
         self.field_size = _FIELD * covered[-1]
         self.field_rate = self.rates[self.order[np.searchsorted(covered, self.field_size)]]
+        self.fewest_in_field = min(_OUTSKIRTS[0], _OUTSKIRTS[1] * self.counts.sum())
         self.jump = _WIDENING ** max(terrain.layout.dimension, 2)
         # The height that the best of as many chance peaks as there are cells would reach once in so many fields.
         self.threshold = np.sqrt(2 * np.log(len(cells) / (blocks.options.get("false_alarm") or 0.05)))
@@ -146,7 +149,7 @@ class _Flood:
         upper = np.cumsum(self.counts[peak.blocks]), np.cumsum(self.volumes[peak.blocks])
         heights = significance(*upper, self.counts[saddle], self.volumes[saddle])
         # On flat ground, the search's own calibration has already vouched for it.
-        is_flat = self.rates[saddle] <= self.field_rate
+        is_flat = self.rates[saddle] <= self.field_rate and self.counts[saddle] >= self.fewest_in_field
         if not is_flat and 0 < heights.max() < 3 * self.threshold:
             # A shell of a smooth peak is brighter on its inner side, where chance clumps would pass for peaks.
             best = peak.blocks[: heights.argmax() + 1]

@@ -11,6 +11,7 @@ from bbnd.analysis.territory import Territory
 from bbnd.base.types import Floats, Ints, read_only
 from bbnd.block_table import axes_of, position_columns, with_units
 from bbnd.blocks import Blocks, result_html
+from bbnd.geometry.frame import Frame
 
 if TYPE_CHECKING:
     import shapely
@@ -117,7 +118,7 @@ def ellipses(covariances: Floats) -> dict[str, Floats]:
 
 def _jacobians(frame: Any, centres: Floats, steps: Floats) -> Floats:
     """Return how far a unit step in each working coordinate goes along each of the user's axes, at each centre."""
-    if getattr(frame, "projection", None) is None and hasattr(frame, "scales"):
+    if isinstance(frame, Frame) and frame.projection is None and frame.shear is None:
         return np.diag(frame.scales)[None]
     here = frame.outward(centres)
     moved = np.stack([frame.outward(centres + steps * unit) - here for unit in np.eye(centres.shape[1])], axis=2)

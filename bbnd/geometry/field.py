@@ -10,6 +10,7 @@ from bbnd.base.types import Bools, Floats, Ints
 from bbnd.geometry.exposure import Exposure
 from bbnd.geometry.frame import Frame, extent, make_frame, name_of, read_cycles
 from bbnd.geometry.given import refuse_outsiders, window_inward, wrap_into
+from bbnd.geometry.grain import Grain, distinct_if_tied, find_grain, infer_grained_window
 from bbnd.geometry.inferred import infer_window
 from bbnd.geometry.lattice import Lattice, find_lattice, sites_held
 from bbnd.geometry.sky import Projection, project_events, project_window
@@ -71,13 +72,14 @@ def settle_field(
 
     if window is None:
         frame, working = _frame_and_events(events, None, scales, cycles, sky)
-        if (strays := find_strays(working[:, frame.periods == 0])) is not None:
+        steps = np.zeros(len(frame.scales)) if lattice is None else lattice.steps / frame.scales
+        if (strays := find_strays(working[:, frame.periods == 0], steps[frame.periods == 0])) is not None:
             events.leave_out(strays, "lie far off the field; give a window to keep them")
             frame, working = _frame_and_events(events, None, scales, cycles, sky)
-        inner = _infer(events, working, frame, lattice)
     else:
         frame, working = _frame_and_events(events, window, scales, cycles, sky)
-        inner = window_inward(window, frame)
+    grain = _explain_ties(events, working, frame) if lattice is None and resolution is None else None
+    inner = _infer(events, working, frame, lattice, grain) if window is None else window_inward(window, frame)
     sides = inner.high - inner.low
     if scales is None and sides.max() > _LOPSIDED * sides.min():
         events.notes.append(
@@ -87,7 +89,7 @@ def settle_field(
     # Rounding, in the frame or to the lattice, must not leave an event outside the box.
     for column, low, high in zip(working.T, inner.low, inner.high, strict=True):
         np.clip(column, low, high, out=column)
-    return Field(frame, inner, lattice, exposure), working
+    return Field(frame, inner, lattice, exposure, grain.step if grain else 0.0), working
 
 
 def _check_sky(events: Events, cycles: dict[int, Floats]) -> None:
@@ -125,17 +127,40 @@ def _frame_and_events(
             all_round = projection.wide and window.polygon is None and window.high[0] - window.low[0] > 360 - 1e-9
         if all_round:
             cycles = cycles | {0: np.array([-0.5, 0.5]) * projection.girth}
-    frame = make_frame(events.values, events.axes, scales, cycles, projection)
+    frame = make_frame(events.values, events.axes, scales, cycles, projection, may_shear=window is None)
     return frame, frame.inward(events.values)
 
 
-def _infer(events: Events, working: Floats, frame: Frame, lattice: Lattice | None) -> Window:
-    window, name = infer_window(working, frame, lattice)
+def _explain_ties(events: Events, working: Floats, frame: Frame) -> Grain | None:
+    """Look for pixels that are turned against the axes, if many positions are repeated."""
+    if (sites := distinct_if_tied(working)) is None:
+        return None
+    if sites.shape[1] == 2 and not frame.periods.any() and (grain := find_grain(sites)):
+        side = grain.step * np.sqrt(frame.unit_volume)
+        events.notes.append(f"Positions are taken to be the centres of square pixels, {side:.4g} a side.")
+        return grain
+    events.notes.append(
+        f"{len(working) - len(sites):,} events repeat a position, though not on a lattice. Duplicated rows would "
+        "cause false blocks."
+    )
+    return None
+
+
+def _infer(events: Events, working: Floats, frame: Frame, lattice: Lattice | None, grain: Grain | None) -> Window:
+    if grain is None:
+        window, name = infer_window(working, frame, lattice if frame.shear is None else None)
+    else:
+        window, name = infer_grained_window(working, grain)
+    if frame.shear is not None:
+        for axis in np.flatnonzero(np.triu(frame.shear, 1).any(axis=0)).tolist():
+            events.notes.append(
+                f"Distances in {name_of(axis, events.axes)} count from its close trend with earlier ones."
+            )
     events.notes.append(f"No window was given, so it is taken to be {name}.")
-    for axis in np.flatnonzero(np.equal(*extent(working)) & (frame.periods == 0)):
+    for axis in np.flatnonzero(np.equal(*extent(working)) & (frame.periods == 0)).tolist():
         width = (window.high - window.low)[axis] * frame.scales[axis]
         events.notes.append(
-            f"The window is given a width of {width:.3g} on {name_of(int(axis), events.axes)}, which is constant."
+            f"The window is given a width of {width:.3g} on {name_of(axis, events.axes)}, which is constant."
         )
     return window
 

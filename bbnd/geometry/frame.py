@@ -10,16 +10,13 @@ import shapely
 
 from bbnd.base.axes import Axis
 from bbnd.base.types import Floats
+from bbnd.geometry.robust import find_shear, robust_spread
 from bbnd.geometry.sky import Projection
-
-_QN_OF_A_NORMAL = 2.219
-#: A column's spread is measured on this many evenly spaced ranks.
-_RANKS = 256
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """Working coordinates are the user's, projected if on the sky, less `origin`, over `scales`.
+    """Working coordinates are the user's, projected if on the sky, less `origin`, times any `shear`, over `scales`.
 
     On a periodic axis they run from 0 to its entry in `periods`, which is 0 for other axes.
     """
@@ -28,6 +25,7 @@ class Frame:
     scales: Floats
     periods: Floats
     projection: Projection | None = None
+    shear: Floats | None = None  # upper triangular, with ones on its diagonal
 
     @property
     def unit_volume(self) -> float:
@@ -36,9 +34,7 @@ class Frame:
 
     def inward(self, points: Floats) -> Floats:
         """Convert rows of the user's coordinates to working ones."""
-        working = flatten(np.asarray(points, float), self.projection) - self.origin
-        if (self.scales != 1).any():
-            working /= self.scales
+        working = self.from_flat(flatten(np.asarray(points, float), self.projection))
         for axis in np.flatnonzero(self.periods):
             # Twice, because a tiny negative number wraps to the period itself.
             working[..., axis] = working[..., axis] % self.periods[axis] % self.periods[axis]
@@ -49,14 +45,35 @@ class Frame:
         points = np.array(working, float)
         for axis in np.flatnonzero(self.periods):
             points[..., axis] %= self.periods[axis]
-        points = points * self.scales + self.origin
+        points = self.to_flat(points)
         if self.projection is not None:
             points[..., :2] = self.projection.unflatten(points[..., :2].reshape(-1, 2)).reshape(points[..., :2].shape)
         return points
 
+    def from_flat(self, flat: Floats) -> Floats:
+        """Convert the user's coordinates, already projected if they are on the sky, to working ones."""
+        working = flat - self.origin if self.shear is None else (flat - self.origin) @ self.shear
+        if (self.scales != 1).any():
+            working /= self.scales
+        return working
+
+    def to_flat(self, working: Floats) -> Floats:
+        """Undo `from_flat`."""
+        return (working * self.scales if self.shear is None else working @ self._stretch) + self.origin
+
+    def flat_box(self, low: Floats, high: Floats) -> Floats:
+        """Return the low and high corners of the box, in the coordinates of `to_flat`, round a working one."""
+        ends = np.array([low, high])[:, :, None] * self._stretch
+        return np.array([ends.min(axis=0).sum(axis=0), ends.max(axis=0).sum(axis=0)]) + self.origin
+
+    @property
+    def _stretch(self) -> Floats:
+        """A row for each working axis: where a unit step along it goes."""
+        return np.diag(self.scales) if self.shear is None else self.scales[:, None] * np.linalg.inv(self.shear)
+
     def outward_shapes(self, shapes: Any) -> list[shapely.Geometry]:
         """Convert polygons on the first two working axes to the user's coordinates."""
-        flat = shapely.transform(shapes, lambda corners: corners * self.scales[:2] + self.origin[:2])
+        flat = shapely.transform(shapes, lambda corners: corners @ self._stretch[:2, :2] + self.origin[:2])
         broken = ~shapely.is_valid(flat)  # far from the origin, rounding can make near corners cross
         flat[broken] = shapely.make_valid(flat[broken], method="structure", keep_collapsed=False)
         return [shape if self.projection is None else self.projection.unflatten_shape(shape) for shape in flat]
@@ -82,42 +99,41 @@ def name_of(axis: int, axes: tuple[Axis, ...]) -> str:
 
 
 def make_frame(
-    points: Floats, axes: tuple[Axis, ...], scales: Any, cycles: dict[int, Floats], projection: Projection | None
+    points: Floats,
+    axes: tuple[Axis, ...],
+    scales: Any,
+    cycles: dict[int, Floats],
+    projection: Projection | None,
+    *,
+    may_shear: bool,
 ) -> Frame:
-    """Choose the frame for some events. `cycles` holds the two ends of each periodic axis."""
+    """Choose the frame for some events. `cycles` holds the two ends of each periodic axis.
+
+    Robust scales bring a shear, unless a window, a period or the sky needs the axes as they are.
+    """
     flat = flatten(points, projection)
     # The point of the events' box that is nearest zero: subtracting it removes a far offset, and loses no digits.
     origin = np.clip(0.0, *extent(flat))
-    lengths = _read_scales(scales, flat, axes)
+    is_free = may_shear and not cycles and projection is None and isinstance(scales, str)
+    shear = find_shear(flat) if is_free else None
+    lengths = _read_scales(scales, flat if shear is None else (flat - origin) @ shear, axes)
     periods = np.zeros(len(origin))
     for axis, (low, high) in cycles.items():
         origin[axis], periods[axis] = low, (high - low) / lengths[axis]
-    return Frame(origin, lengths, periods, projection)
+    return Frame(origin, lengths, periods, projection, shear)
 
 
 def _read_scales(scales: Any, flat: Floats, axes: tuple[Axis, ...]) -> Floats:
     if scales is None:
         return np.ones(len(axes))
     if isinstance(scales, str) and scales == "robust":
-        return np.array([_robust_spread(column) for column in flat.T])
+        return np.array([robust_spread(column) for column in flat.T])
     if isinstance(scales, str) or not hasattr(scales, "__len__") or len(scales) != len(axes):
         raise ValueError(f"scales must be 'robust' or one length for each of the {len(axes)} axes, got {scales!r}")
     lengths = np.array([axis.plain_length(scale, "scales") for axis, scale in zip(axes, scales, strict=True)])
     if not (np.isfinite(lengths) & (lengths > 0)).all():
         raise ValueError(f"scales must be positive and finite, got {scales!r}")
     return lengths
-
-
-def _robust_spread(column: Floats) -> float:
-    """Return the lower quartile of the distances between values, as a standard deviation (Rousseeuw and Croux's Qn).
-
-    Unlike the interquartile range it sees the width of the groups in a column, not the gap between them, so the very
-    axis that separates two clusters is not squashed. Where most values are tied, a higher quantile serves.
-    """
-    values = np.quantile(column, np.linspace(0, 1, _RANKS))
-    distances = (values - values[:, None])[np.triu_indices(_RANKS, 1)]
-    spreads = np.quantile(distances, [0.25, 0.6, 0.9, 1]) * _QN_OF_A_NORMAL
-    return float(spreads[spreads > 0][0]) if spreads.any() else 1.0
 
 
 def read_cycles(periodic: Any, points: Floats, axes: tuple[Axis, ...], starts: Floats | None) -> dict[int, Floats]:

@@ -9,11 +9,12 @@ _TURNS = 8  # directions looked along in the plane of the first two axes, each b
 _MARGIN = 0.05  # a stray is at least this share of the field's width beyond it
 
 
-def find_strays(points: Floats) -> Bools | None:
+def find_strays(points: Floats, steps: Floats | float = 0.0) -> Bools | None:
     """Mark the strays, or return None if there are none.
 
     Along each of several directions, an event is far off if it is well beyond the outermost half percent. It is a
     stray only if the rest end sharply: the outermost events of a cluster's tail thin out, and those of a field do not.
+    Where positions are rounded to `steps`, the next rows of the lattice are not far off.
     """
     count = len(points)
     if count < _FEWEST_EVENTS or not points.shape[1]:
@@ -25,8 +26,9 @@ def find_strays(points: Floats) -> Bools | None:
         along = points @ direction
         ordered = np.sort(along)
         width = ordered[-1 - most] - ordered[most]
+        least_gap = max(_MARGIN * width, 2 * abs(direction * steps).sum())
         for sign, outermost in ((1, ordered[::-1]), (-1, -ordered[: most + 10 * layer + 1])):
-            fence = outermost[most] + max(3 * (outermost[most] - outermost[most + layer]), _MARGIN * width)
+            fence = outermost[most] + max(3 * (outermost[most] - outermost[most + layer]), least_gap)
             beyond = np.count_nonzero(outermost[:most] > fence) if width > 0 else 0
             edge, inner, deep = outermost[beyond + layer * np.array([0, 1, 10])]
             # 9 for a straight edge, 2.2 for a corner, about 1 for a Gaussian and less for a heavy tail.

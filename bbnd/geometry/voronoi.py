@@ -28,6 +28,7 @@ class Field:
     window: Window
     lattice: Lattice | None
     exposure: Exposure | None
+    grain: float = 0.0  # the side of any pixels that do not run along the axes, in working coordinates
 
 
 def voronoi_cells(working: Floats, field: Field, engine: str) -> Cells:
@@ -75,9 +76,13 @@ def _in_working_coordinates(exposure: Exposure, field: Field) -> Exposure:
 
 def _occupancy(sites: Floats, sizes: Floats, field: Field) -> Floats | None:
     """Return the share of each cell that its own site of the lattice takes."""
-    if field.lattice is None or not field.lattice.steps.all():
+    own: Floats | float
+    if field.grain:
+        own = field.grain**2 * field.frame.unit_volume
+    elif field.lattice is None or not field.lattice.steps.all():
         return None
-    own = field.lattice.steps.prod()
-    if field.frame.projection is not None:
-        own = own * np.cos(field.frame.outward(sites)[:, 1] / RADIAN)
+    elif field.frame.projection is None:
+        own = field.lattice.steps.prod()
+    else:
+        own = field.lattice.steps.prod() * np.cos(field.frame.outward(sites)[:, 1] / RADIAN)
     return np.clip(own / sizes, np.finfo(np.float32).tiny, 1).astype(np.float32)

@@ -1,7 +1,6 @@
 """Sources as a catalogue on the sky, and as a DS9 region file."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from astropy.table import Column, Table
@@ -64,15 +63,12 @@ def _set_rates(table: Table, sources: Sources, observation: Observation) -> None
     if observation.exposure_at is None and not observation.live_seconds:
         table.remove_columns(names)
         return
-    exposure: Any = None  # the library has already divided by a map, unless a background took its place
     if observation.exposure_at is None:
-        exposure, unit = observation.live_seconds, Unit("s")
+        exposure, unit = np.array(observation.live_seconds), Unit("s")
     else:
-        unit = _known_unit(observation.exposure_unit)
-        if sources._blocks.options.get("background"):
-            exposure = _mean_exposures(sources, observation)
+        exposure, unit = _mean_exposures(sources, observation), _known_unit(observation.exposure_unit)
     for name in names:
-        rates = table[name].value if exposure is None else table[name.replace("rate", "counts")].value / exposure
+        rates = table[name.replace("rate", "counts")].value / exposure
         table[name] = Column(rates, unit=None if unit is None else Unit("count") / unit)
 
 

@@ -13,7 +13,7 @@ from bbnd.io.headers import Header, number
 from bbnd.io.images import Image
 from bbnd.io.live_time import LiveClock, live_clock
 from bbnd.io.sky import Sky
-from bbnd.io.sky_maps import Lookup, SkyMap, in_fits_order, pixel_area
+from bbnd.io.sky_maps import Lookup, SkyMap, in_fits_order, pixel_area, pixel_shares
 from bbnd.io.source_space import SHALLOW, shallow_scales
 from bbnd.io.table import Table
 from bbnd.tessellation import cells_of_pixels, tessellate
@@ -54,8 +54,12 @@ def observe_image(image: Image, maps: Maps) -> Observation:
     expected = None if background is None else background.on_image(sky, shape, notes, counts=True)
     if sky is not None and not any(maps):
         notes.append(_NO_MAP)
+    weights = exposures
+    if background is None and sky is not None and (shares := pixel_shares(sky, shape)) is not None:
+        weights = shares if exposures is None else shares * exposures
+        notes.append("The pixels differ in solid angle, and were weighted by it.")
     edges = [np.arange(length + 1) + 0.5 for length in shape]
-    cells = cells_of_pixels(counts, edges=edges, exposure=exposures, background=expected, mask=masked)
+    cells = cells_of_pixels(counts, edges=edges, exposure=weights, background=expected, mask=masked)
     names = ["x", "y", "z", *(f"axis{axis}" for axis in range(4, len(shape) + 1))]
     return Observation(
         replace(cells, axes=tuple(Axis(name, "pix") for name in names[: len(shape)])),

@@ -62,16 +62,17 @@ class ResultImages:
             return layout.cell_of_pixel, _with_further_axes(header, self.observation, layout.dimension)
         first, steps, shape = _lay_grid(layout)
         flat = first + steps * np.indices(shape).reshape(len(shape), -1).T
-        places = layout.frame.outward((flat - layout.frame.origin) / layout.frame.scales)
+        places = layout.frame.outward(layout.frame.from_flat(flat))
         return layout.locate(places).reshape(shape), _grid_header(self.observation, first, steps)
 
 
 def _lay_grid(layout: Any) -> tuple[Floats, Floats, tuple[int, ...]]:
     """Cover the window, projected if it is on the sky. Return the first pixel's centre, the steps and the shape."""
     frame, window = layout.frame, layout.window
-    low, high = np.array([window.low, window.high]) * frame.scales + frame.origin
+    low, high = frame.flat_box(window.low, window.high)
     steps = (high - low) / _PLANES
-    steps[:2] = (window.high - window.low)[:2].max() / _SIDE[layout.dimension] * frame.scales[:2]
+    units = frame.scales[:2] if frame.shear is None else (high - low)[:2]
+    steps[:2] = ((high - low)[:2] / units).max() / _SIDE[layout.dimension] * units
     if layout.lattice is not None and frame.projection is None:  # a pixel is then a whole number of the file's own
         for axis in np.flatnonzero(own := layout.lattice.steps):
             steps[axis] = own[axis] * np.ceil(steps[axis] / own[axis])

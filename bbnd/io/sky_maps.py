@@ -21,6 +21,8 @@ Lookup = Callable[[Floats], Floats]  # of rows whose first two columns are the d
 
 _CLOSE = 0.02  # pixels: a conversion that errs by less is as good as exact
 _MOST_SAMPLES = 4  # along each side of a pixel that is larger than the map's
+_NARROW = 5.0  # degrees: across a smaller tangent plane, solid angles differ by less than `_ALIKE`
+_ALIKE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +111,16 @@ def in_fits_order(image: Image) -> Any:
 def pixel_area(sky: Sky) -> float:
     """Return the square degrees in a unit of area of some coordinates, at the centre of their projection."""
     return 1.0 if sky.wcs is None else float(abs(np.linalg.det(sky.wcs.pixel_scale_matrix)))
+
+
+def pixel_shares(sky: Sky, shape: tuple[int, ...]) -> Floats | None:
+    """Return each pixel's solid angle over the nominal one, which is 0 off the sky; or None if they are all alike."""
+    wcs: Any = sky.wcs
+    if max(shape[:2]) * np.sqrt(pixel_area(sky)) < _NARROW and wcs.wcs.ctype[0][5:8] in ("TAN", "SIN"):
+        return None
+    on_sky = np.isfinite(wcs.all_pix2world(np.indices(shape[:2]).reshape(2, -1).T + 1.0, 1)).all(axis=1)
+    shares = solid_angles(sky, shape[:2]) / pixel_area(sky) * on_sky.reshape(shape[:2])
+    return shares.reshape(shape[:2] + (1,) * len(shape[2:])) if np.ptp(shares) > _ALIKE * shares.max() else None
 
 
 def solid_angles(sky: Sky, shape: tuple[int, ...]) -> Floats:

@@ -60,7 +60,7 @@ def field_limits(blocks: Blocks) -> Floats:
     frame, window = layout.frame, layout.window
     if isinstance(layout, PixelLayout):
         return np.array([edges[[0, -1]] for edges in frame.edges])
-    limits = (np.array([window.low, window.high]) * frame.scales + frame.origin).T
+    limits = frame.flat_box(window.low, window.high).T
     if on_sky(blocks):
         limits[:2] = np.reshape(frame.outward_shapes([window.footprint])[0].bounds, (2, 2)).T
     return limits

@@ -26,6 +26,32 @@ def test_noise_has_no_cluster_and_a_gaussian_is_one(rng, dimension):
     assert fit(rng.normal(size=(1500, dimension)))[0].n_clusters_ == 1
 
 
+@pytest.mark.parametrize("dimension", [2, 3, 4])
+def test_a_gaussian_in_columns_that_nearly_agree_is_one(rng, dimension):
+    points = 15 + rng.normal(size=(3000, 1)) + 0.02 * rng.normal(size=(3000, dimension))
+    found = fit(points.round(3))[0]
+    assert found.n_clusters_ == 1
+    assert np.array_equal(found.predict(points.round(3)), found.labels_)
+    assert found.blocks_.sources().positions == pytest.approx(15, abs=0.2)
+
+
+def test_two_sequences_side_by_side_are_two(rng):
+    found, truth = fit(*(rng.normal(size=(800, 1)) + rng.normal([0, gap], 0.01, (800, 2)) for gap in (0, 0.15)))
+    assert adjusted_rand_score(truth, found.labels_) > 0.9
+
+
+@pytest.mark.parametrize("direction", [(1, 0), (1, 0, 0), (1, 1, 1), (0, 0, 1, 0, 0), (1, 1, 1, 1, 1)], ids=str)
+def test_clusters_in_a_row_stay_apart(rng, direction):
+    step = 10 * np.array(direction) / np.linalg.norm(direction)
+    found, truth = fit(*(rng.normal(number * step, 1, (200, len(step))) for number in range(7)))
+    assert found.n_clusters_ == 7
+    assert adjusted_rand_score(truth, found.labels_) > 0.8
+
+
+def test_the_ends_of_heavy_tails_are_no_clusters(rng):
+    assert [fit(rng.standard_t(2, (3000, 3)))[0].n_clusters_ for _ in range(8)] == [1] * 8
+
+
 def test_clusters_of_very_different_density_in_other_units(rng):
     groups = rng.random((1000, 3)), rng.normal(0.3, 0.06, (500, 3)), rng.normal(0.75, 0.004, (100, 3))
     found, truth = fit(*(group * [1, 1e4, 1e-3] for group in groups))

@@ -245,3 +245,15 @@ def test_a_table_of_pixels_is_not_taken_for_events(run, rng):
     assert "on a grid" in run("detect", "grid.csv").errors[0]
     Table([*rng.random((2, 400)), rng.poisson(5, 400)], names=("x", "y", "counts")).write("catalogue.csv")
     assert run("detect", "catalogue.csv", "--json").json["n_events"] == 400
+
+
+@pytest.mark.parametrize("projection", ["CAR", "AIT"])
+def test_an_even_sky_is_one_block_in_any_projection(run, rng, projection):
+    wcs = WCS(naxis=2)
+    wcs.wcs.ctype = [f"GLON-{projection}", f"GLAT-{projection}"]
+    wcs.wcs.cdelt, wcs.wcs.crpix = [-3, 3], [60.5, 30.5]
+    x, y = wcs.wcs_world2pix(rng.uniform(0, 360, 10_000), np.degrees(np.arcsin(rng.uniform(-1, 1, 10_000))), 0)
+    counts = np.histogram2d(y, x, [np.arange(61) - 0.5, np.arange(121) - 0.5])[0]
+    fits.writeto("sky.fits", counts, wcs.to_header())
+    (block,) = run("segment", "sky.fits", "--json", "--false-alarm", 0.005).json["blocks"]
+    assert block["volume"] * 9 == pytest.approx(41_253, rel=0.01)

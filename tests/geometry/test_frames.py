@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import shapely
 from astropy.coordinates import SkyCoord
+from astropy.wcs import WCS
 from scipy.spatial import SphericalVoronoi
 
 import bbnd
@@ -134,3 +135,38 @@ def test_sky_windows_through_zero_and_with_time(rng):
 def test_bad_frames_are_refused(rng, options, words):
     with pytest.raises(ValueError, match=words):
         bbnd.tessellate(100 * rng.random((200, 2)), **options)
+
+
+def test_a_sheared_frame_keeps_volumes_and_positions(rng, tmp_path):
+    points = rng.random((2000, 2)) @ [[1, 3], [0, 0.01]] + 50
+    bbnd.segment(points, scales="robust").save(tmp_path / "saved")
+    blocks = bbnd.load(tmp_path / "saved")
+    assert "close trend" in " ".join(blocks.notes)
+    assert [blocks.volumes.sum(), sum(shape.area for shape in blocks.polygons)] == pytest.approx([0.01] * 2, rel=0.03)
+    assert shapely.intersects_xy(shapely.union_all(blocks.polygons), *points.T).all()
+    assert blocks.locate([[50.5, 51.505], [50.5, 51.6]]).tolist() == [0, -1]
+    assert blocks.plot().get_ylim() == pytest.approx((50, 53), abs=0.05)
+
+
+def test_the_corners_of_a_coarse_lattice_are_not_strays():
+    points = np.random.default_rng(2).random((3000, 4)).round(1)
+    assert bbnd.tessellate(points).counts.sum() == 3000
+
+
+@pytest.mark.parametrize(("events", "side"), [(3000, 30), (2000, 70)])
+def test_turned_pixels_on_the_sky_are_not_structure(rng, events, side):
+    wcs = WCS(naxis=2)
+    wcs.wcs.ctype, wcs.wcs.crval, wcs.wcs.cdelt, wcs.wcs.crota = (
+        ["RA---TAN", "DEC--TAN"],
+        [150, 60],
+        [-1e-3, 1e-3],
+        [0, 25],
+    )
+    found = [bbnd.segment(wcs.wcs_pix2world(rng.integers(side, size=(events, 2)), 0), sky=True) for _ in range(30)]
+    assert sum(len(blocks) > 1 for blocks in found) <= 5
+    assert found[0].volumes.sum() == pytest.approx((side * 1e-3) ** 2, rel=1e-3)
+
+
+def test_duplicated_rows_are_noted(rng):
+    points = rng.random((500, 3))
+    assert "100 events repeat a position" in bbnd.tessellate(np.vstack([points, points[:100]])).notes[0]
