@@ -10,7 +10,7 @@ import shapely
 
 from bbnd.base.axes import Axis
 from bbnd.base.types import Floats
-from bbnd.geometry.robust import find_shear, robust_spread
+from bbnd.geometry.robust import find_shear, robust_scales
 from bbnd.geometry.sky import Projection
 
 
@@ -116,18 +116,18 @@ def make_frame(
     origin = np.clip(0.0, *extent(flat))
     is_free = may_shear and not cycles and projection is None and isinstance(scales, str)
     shear = find_shear(flat) if is_free else None
-    lengths = _read_scales(scales, flat if shear is None else (flat - origin) @ shear, axes)
+    lengths = _read_scales(scales, flat, axes, shear)
     periods = np.zeros(len(origin))
     for axis, (low, high) in cycles.items():
         origin[axis], periods[axis] = low, (high - low) / lengths[axis]
     return Frame(origin, lengths, periods, projection, shear)
 
 
-def _read_scales(scales: Any, flat: Floats, axes: tuple[Axis, ...]) -> Floats:
+def _read_scales(scales: Any, flat: Floats, axes: tuple[Axis, ...], shear: Floats | None) -> Floats:
     if scales is None:
         return np.ones(len(axes))
     if isinstance(scales, str) and scales == "robust":
-        return np.array([robust_spread(column) for column in flat.T])
+        return robust_scales(flat, shear)
     if isinstance(scales, str) or not hasattr(scales, "__len__") or len(scales) != len(axes):
         raise ValueError(f"scales must be 'robust' or one length for each of the {len(axes)} axes, got {scales!r}")
     lengths = np.array([axis.plain_length(scale, "scales") for axis, scale in zip(axes, scales, strict=True)])

@@ -15,7 +15,16 @@ _FEWEST_IN_GROUP, _MOST_VALUES = 10, 5000
 _FEWEST_ROWS_A_COLUMN = 10
 
 
-def robust_spread(column: Floats) -> float:
+def robust_scales(points: Floats, shear: Floats | None) -> Floats:
+    """Return the length that counts as 1 on each axis, after any shear."""
+    if shear is None:
+        return np.array([_group_spread(column) for column in points.T])
+    # Sums of rounded values bunch together, and would pass for groups.
+    columns = zip((points @ shear).T, np.triu(shear, 1).any(axis=0), strict=True)
+    return np.array([(_qn if is_sum else _group_spread)(column) for column, is_sum in columns])
+
+
+def _group_spread(column: Floats) -> float:
     """Return the width of the groups in a column, so that the very axis that separates clusters is not squashed."""
     spread = _qn(column)
     return _width_of_groups(column, spread / _MANY_GROUPS) or spread
@@ -55,7 +64,8 @@ def find_shear(points: Floats) -> Floats | None:
     """Return the matrix that takes from each column what it closely shares with earlier ones, or None if none does.
 
     Such columns, like two magnitudes of the same stars, make a cloud so thin that its own rim cells would cut it in
-    pieces. A row of separate clusters is thin too, but is left as it is. The matrix has a determinant of 1, so it keeps volumes.
+    pieces. A row of separate clusters is thin too, but is left as it is. The matrix has a determinant of 1, so it keeps
+    volumes.
     """
     count, dimension = points.shape
     if count < _FEWEST_ROWS_A_COLUMN * dimension:
