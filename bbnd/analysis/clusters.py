@@ -118,7 +118,7 @@ def _only(columns: list[int], events: Points, scales: Any, periodic: Any) -> tup
 
 def _read(blocks: Blocks, columns: Ints) -> Clusters:
     """Turn peaks into clusters."""
-    territory = Territory(blocks)
+    territory = Territory(blocks, at_gaps=True)
     peaks, rates = territory.peaks, blocks._rates
     number = {peak: number for number, peak in enumerate(peaks)}
     joins = np.array([number.get(peak.higher, -1) if peak.higher else -1 for peak in peaks], int)

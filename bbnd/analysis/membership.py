@@ -6,6 +6,7 @@ it joins the background's block. Membership is therefore judged from the rate am
 
 import numpy as np
 
+from bbnd.analysis.tails import survey_ground
 from bbnd.analysis.territory import Territory
 from bbnd.base.types import Floats, Ints
 
@@ -27,12 +28,19 @@ def membership(territory: Territory) -> tuple[Ints, Floats]:
     on_summit = blocks.block_of_cell == np.append(territory.summits, -1)[owner]
     robbed = ~np.isin(owner, owner[on_summit & (labels == owner)])  # a small parent must keep some members
     labels[on_summit & robbed] = owner[on_summit & robbed]
+    bases = blocks._rates[territory.bases]
+    if (ground := survey_ground(territory)) is not None:
+        bases = np.where(territory.parents < 0, np.minimum(bases, ground.background), bases)
+        in_tail = ground.rates > 2 * ground.background
+        cells = ground.cells[in_tail]
+        labels[cells] = np.where(labels[cells] < 0, owner[ground.nearest_owned[in_tail]], labels[cells])
+        local_rates[cells] = np.maximum(local_rates[cells], ground.rates[in_tail])
     pending = np.flatnonzero(labels >= 0)
     while len(pending):
         block, label = blocks.block_of_cell[pending], labels[pending]
         in_summit = block == territory.summits[label]
         rates = np.where(in_summit, np.maximum(local_rates[pending], blocks._rates[block]), local_rates[pending])
-        probabilities[pending] = 1 - blocks._rates[territory.bases[label]] / rates
+        probabilities[pending] = 1 - bases[label] / rates
         pending = pending[(probabilities[pending] < 0.5) & ~in_summit]
         labels[pending], probabilities[pending] = parents[labels[pending]], 0.0
         pending = pending[labels[pending] >= 0]
@@ -42,7 +50,7 @@ def membership(territory: Territory) -> tuple[Ints, Floats]:
 def _neighbourhoods(territory: Territory) -> tuple[Ints, Floats]:
     """Return each cell's nearest cells, itself first, and the rate round it."""
     own = np.log(territory.blocks._rates[territory.blocks.block_of_cell])
-    nearest, counted = territory.neighbourhoods(np.arange(len(own)))
+    nearest, counted = territory.neighbourhoods()
     # Blocks say too much just outside a dense cluster, as the nearest neighbours are all in it; counting is noisy.
     around = np.minimum(own[nearest].mean(axis=1), np.log(counted))
     # With more dimensions the neighbours lie farther off, and say less about the point than its own block does.

@@ -14,7 +14,8 @@ from bbnd.geometry.pixels import PixelLayout
 from bbnd.moments import frame_and_sites
 from bbnd.search.partition import group
 
-_NEIGHBOURS = 10
+#: A local rate is counted among so many neighbours, and a gap is one that none of the larger number reaches across.
+_NEIGHBOURS, MOST_NEIGHBOURS = 10, 15
 
 
 class Terrain:
@@ -56,14 +57,23 @@ class Terrain:
         arcs = np.repeat(start[cells] - np.cumsum(degree) + degree, degree) + np.arange(degree.sum())
         return np.repeat(cells, degree), neighbour[arcs]
 
-    def neighbourhoods(self, cells: Ints) -> tuple[Ints, Floats]:
-        """Return the nearest cells to each of these, itself first, and the rate in the ball that they fill."""
+    @cached_property
+    def all_nearest(self) -> tuple[Floats, Ints]:
+        """The distances from every cell to its nearest, itself first, and which those are."""
+        return self._nearest(self.space[1], MOST_NEIGHBOURS)
+
+    def neighbourhoods(self, cells: Ints | None = None) -> tuple[Ints, Floats]:
+        """Return the nearest cells to each of these (by default, all), itself first, and the rate in their ball."""
         sites, whole = self.space[1], self.blocks.cells
         dimension = sites.shape[1]
-        distances, nearest = self._index.query(sites[cells], min(_NEIGHBOURS + 1, len(sites)), workers=thread_count())
+        found = self.all_nearest if cells is None else self._nearest(sites[cells], _NEIGHBOURS)
+        distances, nearest = (columns[:, : _NEIGHBOURS + 1] for columns in found)
         ball = np.pi ** (dimension / 2) / gamma(dimension / 2 + 1) * distances[:, -1] ** dimension
-        exposure = whole.volumes[cells] / self.working_sizes[cells]
+        exposure = whole.volumes[nearest[:, 0]] / self.working_sizes[nearest[:, 0]]
         return nearest, (whole.counts[nearest].sum(axis=1) - 1) / np.maximum(ball * exposure, 1e-300)
+
+    def _nearest(self, places: Floats, neighbours: int) -> tuple[Floats, Ints]:
+        return self._index.query(places, min(neighbours + 1, len(self.sizes)), workers=thread_count())
 
     @cached_property
     def _index(self) -> Any:

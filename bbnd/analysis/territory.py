@@ -1,14 +1,15 @@
 """Which cells belong to which peak."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from bbnd.analysis.dumbbells import knots_in
-from bbnd.analysis.peaks import read_peaks, significance
+from bbnd.analysis.gaps import groups_among, linked_parts, may_have_gaps, owners_of_skin
+from bbnd.analysis.peaks import Peak, read_peaks, significance
 from bbnd.analysis.terrain import Terrain
 from bbnd.base.types import Ints
 from bbnd.blocks import Blocks
@@ -17,9 +18,12 @@ from bbnd.search.partition import group
 
 
 class Territory(Terrain):
-    """The peaks of a partition, numbered from the most significant, and the peak that owns each cell (or -1)."""
+    """The peaks of a partition, numbered from the most significant, and the peak that owns each cell (or -1).
 
-    def __init__(self, blocks: Blocks) -> None:
+    With `at_gaps`, empty space parts them too. That suits a parameter space, but not a detector with blind strips.
+    """
+
+    def __init__(self, blocks: Blocks, *, at_gaps: bool = False) -> None:
         super().__init__(blocks)
         self.peaks, holders = read_peaks(self)
         number = {peak: number for number, peak in enumerate(self.peaks)}
@@ -31,9 +35,11 @@ class Territory(Terrain):
             if len(held) > 1:
                 self._share(self.cells_in(block), [number[peak] for peak in held])
         self._part_dumbbells()
+        if at_gaps and may_have_gaps(self):
+            self._part_at_gaps()
+            self._dissolve_skins()
         order = np.argsort([-peak.significance for peak in self.peaks], kind="stable")
-        self.peaks = [self.peaks[index] for index in order]
-        self.owner = np.append(np.argsort(order), -1).astype(np.int32)[self.owner]
+        self._keep(order)
         landmarks = np.array([(peak.blocks[0], peak.saddle, peak.base) for peak in self.peaks], int).reshape(-1, 3)
         self.summits, self.saddles, self.bases = landmarks.T
 
@@ -66,18 +72,62 @@ class Territory(Terrain):
 
     def _part_dumbbells(self) -> None:
         """Make two peaks of each faint one that is two knots on a thread."""
-        cells = self.blocks.cells
-        start, member = group(self.owner, len(self.peaks))
-        for number, peak in enumerate(list(self.peaks)):
-            count, volume = self.blocks._graph.statistics[peak.saddle]
-            if knots := knots_in(self, member[start[number] : start[number + 1]], count / volume):
-                totals = np.array([(cells.counts[knot].sum(), cells.volumes[knot].sum()) for knot in knots])
-                peak.significance, other = significance(totals[:, 0], totals[:, 1], count, volume).tolist()
-                peak.blocks, others = (self._blocks_under(knot) for knot in knots)
-                self.owner[knots[1]] = len(self.peaks)
-                self.peaks.append(replace(peak, blocks=others, significance=other))
+        for number, peak, own in self._with_cells():
+            self._part(number, knots_in(self, own, self.blocks._rates[peak.saddle]))
 
-    def _blocks_under(self, cells: Ints) -> list[int]:
-        """Return the blocks that hold these cells, highest first."""
-        blocks = np.unique(self.blocks.block_of_cell[cells])
-        return blocks[np.argsort(-self.blocks._rates[blocks])].tolist()
+    def _part_at_gaps(self) -> None:
+        """Make a peak of each separate group in a peak, and of each in the field that stands above the lowest block."""
+        rates = self.blocks._rates[self.blocks.block_of_cell]
+        crowding = np.maximum(rates, self.neighbourhoods()[1] / 2)  # rim cells join the base, but still link
+        parts_above = cache(lambda base: linked_parts(self, np.flatnonzero(crowding > self.blocks._rates[base])))
+        for number, peak, own in self._with_cells():
+            self._part(number, groups_among(self, own, parts_above(peak.base)))
+        lowest, every_cell = int(self.blocks._rates.argmin()), np.arange(len(rates))
+        for cells in groups_among(self, every_cell, linked_parts(self, every_cell)):
+            raised = cells[rates[cells] > rates.min()]
+            if (self.owner[cells] < 0).all() and 2 * len(raised) > len(cells):
+                self._add(Peak([], base=lowest, saddle=lowest), raised)
+
+    def _dissolve_skins(self) -> None:
+        """Give each peak that is only the rim of denser ones to those, and let them stand on its base."""
+        skins = set()
+        for number, peak, own in reversed(self._with_cells()):
+            if (owners := owners_of_skin(self, own, self.owner)) is not None:
+                self.owner[own] = np.where(owners >= 0, owners, self.owner[self.cells_in(peak.base)[0]])
+                skins.add(number)
+                under = set(self.blocks.block_of_cell[own].tolist())
+                for child in self.peaks:
+                    child.base = peak.base if child.base in under else child.base
+        self._keep(np.array([number for number in range(len(self.peaks)) if number not in skins], int))
+
+    def _with_cells(self) -> list[tuple[int, Peak, Ints]]:
+        """List the peaks as they stand, each with its number and its cells."""
+        start, member = group(self.owner, len(self.peaks))
+        return [(number, peak, member[start[number] : start[number + 1]]) for number, peak in enumerate(self.peaks)]
+
+    def _keep(self, numbers: Ints) -> None:
+        """Keep these peaks, in this order."""
+        renumbered = np.full(len(self.peaks) + 1, -1, np.int32)
+        renumbered[numbers] = np.arange(len(numbers))
+        self.peaks, self.owner = [self.peaks[number] for number in numbers], renumbered[self.owner]
+
+    def _part(self, number: int, parts: list[Ints]) -> None:
+        """Let a peak keep the first of these sets of its cells, and make a peak of each of the others."""
+        if parts:
+            for cells in parts[1:]:
+                self._add(replace(self.peaks[number]), cells)
+            self._measure(self.peaks[number], parts[0])
+
+    def _add(self, peak: Peak, cells: Ints) -> None:
+        self.owner[cells] = len(self.peaks)
+        self.peaks.append(peak)
+        self._measure(peak, cells)
+
+    def _measure(self, peak: Peak, cells: Ints) -> None:
+        """Give a peak the blocks under these cells, highest first, and the significance of their best upper part."""
+        blocks, whole = self.blocks, self.blocks.cells
+        under, place = np.unique(blocks.block_of_cell[cells], return_inverse=True)
+        order = np.argsort(-blocks._rates[under])
+        counts, volumes = (np.cumsum(np.bincount(place, own[cells])[order]) for own in (whole.counts, whole.volumes))
+        peak.blocks = under[order].tolist()
+        peak.significance = float(significance(counts, volumes, *blocks._graph.statistics[peak.saddle]).max())

@@ -10,7 +10,7 @@ _RANKS = 256
 #: A column follows others if they leave less than this share of its spread. Below the second it does so exactly.
 _TIGHT, _EXACT = 0.25, 1e-5
 #: Groups count as many, and narrow, if Qn is this many times their width.
-_MANY_GROUPS = 4
+_MANY_GROUPS = 1.5
 _FEWEST_IN_GROUP, _MOST_VALUES = 10, 5000
 _FEWEST_ROWS_A_COLUMN = 10
 
@@ -20,7 +20,7 @@ def robust_scales(points: Floats, shear: Floats | None) -> Floats:
     if shear is None:
         return np.array([_group_spread(column) for column in points.T])
     # Sums of rounded values bunch together, and would pass for groups.
-    columns = zip((points @ shear).T, np.triu(shear, 1).any(axis=0), strict=True)
+    columns = zip((points @ shear).T, np.count_nonzero(shear, axis=0) > 1, strict=True)
     return np.array([(_qn if is_sum else _group_spread)(column) for column, is_sum in columns])
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from sklearn.datasets import load_iris, make_moons
+from sklearn.datasets import load_iris, make_blobs, make_moons
 from sklearn.metrics import adjusted_rand_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -46,6 +46,31 @@ def test_clusters_in_a_row_stay_apart(rng, direction):
     found, truth = fit(*(rng.normal(number * step, 1, (200, len(step))) for number in range(7)))
     assert found.n_clusters_ == 7
     assert adjusted_rand_score(truth, found.labels_) > 0.8
+
+
+@pytest.mark.parametrize(("dimension", "gap"), [(2, 7), (3, 7), (6, 9), (10, 12)])
+def test_with_no_background_the_tails_belong_to_their_clusters(rng, dimension, gap):
+    found, truth = fit(*(rng.normal(side * gap * np.eye(dimension)[0], 1, (500, dimension)) for side in (0, 1)))
+    assert found.n_clusters_ == 2
+    assert adjusted_rand_score(truth, found.labels_) > 0.9
+
+
+def test_a_gap_parts_two_even_groups_that_fill_most_of_the_window(rng):
+    found, truth = fit(rng.random((800, 3)), rng.random((800, 3)) + np.array([1.5, 0, 0]))
+    assert adjusted_rand_score(truth, found.labels_) > 0.95
+
+
+def test_the_rows_of_a_lattice_are_not_parted_by_gaps(rng):
+    assert fit(np.c_[rng.normal(0, 1.5, 4000).round(), rng.normal(size=4000)])[0].n_clusters_ == 1
+
+
+@pytest.mark.parametrize("dimension", [2, 3, 5])
+def test_the_rims_of_tight_clusters_are_no_clusters(dimension):
+    for seed in range(3):
+        points, truth = make_blobs(1500, dimension, centers=10, cluster_std=0.1, random_state=seed)
+        found = fit(points)[0]
+        assert found.n_clusters_ <= 10
+        assert adjusted_rand_score(truth, found.labels_) > 0.88
 
 
 def test_the_ends_of_heavy_tails_are_no_clusters(rng):
