@@ -14,7 +14,7 @@ from bbnd.base.threads import thread_count
 from bbnd.base.types import Floats, Ints
 from bbnd.geometry.nearest import index_sites
 
-_PROBES = 4000
+_PROBES, _MOST_SPARE = 4000, 100
 #: The rings round the clusters end where these shares of the free volume lie within them. The last is the background.
 _RINGS = np.array([0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7])
 #: A background that accounts for this share of the free points is a true one, and the blocks describe it well enough.
@@ -35,7 +35,7 @@ def survey_ground(territory: Territory) -> Ground | None:
     (frame, sites), cells = territory.space, territory.blocks.cells
     owned, free = np.flatnonzero(territory.owner >= 0), np.flatnonzero(territory.owner < 0)
     probes = _probes(territory.layout, frame)
-    share_of_probe = cells.volumes.sum() / len(probes)
+    share_of_probe = cells.volumes.sum() / max(len(probes), 1)
     probes = probes[np.append(territory.owner, 0)[territory.layout.locate(frame.outward(probes))] < 0]
     if len(probes) < _PROBES // 10:
         return None
@@ -55,6 +55,10 @@ def _probes(layout: Any, frame: Any) -> Floats:
     """Draw uniform points in working coordinates."""
     rng = np.random.default_rng(0)
     if layout.dimension > 1:
-        return layout.window.sample(rng, _PROBES)
+        # `Window.sample` would do, but the pieces that it draws from can depend on the order of the rows.
+        window = layout.window
+        spare = min(np.prod(window.high - window.low) / window.volume, _MOST_SPARE)
+        points = rng.uniform(window.low, window.high, (round(_PROBES * spare), layout.dimension))
+        return points[window.contains(points)]
     good = layout.timeline.good
     return frame.inward(good.time_at(rng.random(_PROBES) * (good.stops - good.starts).sum())[:, None])
