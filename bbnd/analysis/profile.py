@@ -18,6 +18,8 @@ _STEPS = 12
 _ANCHOR = 4.0
 #: The fitted centre is distrusted beyond this squared distance from the core's, in the core's widths, for each axis.
 _ASTRAY = 0.5
+#: The ring in which a background is measured ends where it has enclosed this many times the source and its wings.
+_RING = 5.0
 
 
 class Profile(NamedTuple):
@@ -27,6 +29,8 @@ class Profile(NamedTuple):
     centre_covariance: Floats
     spread: Floats  # the covariance of its events
     wings: Ints  # the cells beyond its blocks that hold the rest of it
+    reach: float  # the squared distance, in its widths, to which they extend
+    ring: Ints | None = None  # the cells in which its background was measured, if that is not its base
 
 
 def fit_profile(territory: Territory, own: Ints, base_rate: float, free: Bools) -> Profile:
@@ -55,14 +59,22 @@ def fit_profile(territory: Territory, own: Ints, base_rate: float, free: Bools) 
     # The width fitted to a few events is uncertain and, since they were chosen for lying close, too small.
     caution = 1 + 12 / max(net, 20)
     # Reach out until what is missed is a small part of the counting error.
-    in_wings = _distances(deviations, spread) < caution * chdtri(dimension, 0.1 / np.sqrt(max(net, 1)))
+    reach = caution * chdtri(dimension, 0.1 / np.sqrt(max(net, 1)))
+    in_wings = _distances(deviations, spread) < reach
     in_wings[: len(own)] = False
     core = _core(block_rates, cells.counts[own])
     summit, summit_spread = _moments(offsets[: len(own)][core], weights[core])
     if _distances((centre - summit)[None], summit_spread + floor)[0] > _ASTRAY * dimension:
         # A lopsided source, such as a peak on a ridge, is where its peak is and not where most of its events are.
         centre, error = summit, 2 * (summit_spread + floor) / weights[core].sum()
-    return Profile(origin + centre, caution * error, spread, near[in_wings])
+    return Profile(origin + centre, caution * error, spread, near[in_wings], float(reach))
+
+
+def ring_round(territory: Territory, own: Ints, profile: Profile, free: Bools) -> Ints:
+    """Return the `free` cells in a ring beyond a source's wings, a few times as large as what it encloses."""
+    inside = np.append(own, profile.wings)
+    ellipsoid = profile.spread * profile.reach * _RING ** (2 / len(profile.centre))
+    return _grow(territory, inside, free, profile.centre, ellipsoid)[len(inside) :]
 
 
 def _core(rates: Floats, counts: Ints) -> Bools:

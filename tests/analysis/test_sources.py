@@ -52,6 +52,14 @@ def test_a_point_source_inside_extended_emission_has_it_as_parent(rng, offset):
     assert list(table["net_counts"]) == pytest.approx([3000, 150], rel=0.2)
 
 
+def test_counts_on_the_steep_flank_of_a_parent_are_not_low(rng):
+    found = []
+    for _ in range(20):
+        table = sources_in(rng, rng.normal(0.5, 0.08, (4000, 2)), rng.normal([0.58, 0.5], 0.004, (100, 2))).to_table()
+        found.append(table["net_counts"][abs(table["x"] - 0.58).argmin()])
+    assert np.mean(found) == pytest.approx(100, abs=9)
+
+
 def test_a_source_on_the_rim_is_flagged(rng):
     assert list(sources_in(rng, abs(rng.normal([0, 0.5], 0.01, (80, 2)))).to_table()["at_edge"]) == [True]
 
