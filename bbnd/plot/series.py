@@ -91,7 +91,7 @@ def _as_view(view: Any, axis: Axis) -> tuple[float, float]:
 def round_origin(low: float, high: float) -> float:
     """Return 0, or a round time near `low` if the axis would otherwise need many digits."""
     step = 10.0 ** math.floor(math.log10(high - low))
-    return round(low / step) * step if abs(low) > 1000 * (high - low) else 0.0
+    return math.floor(low / step + 0.05) * step if abs(low) > 1000 * (high - low) else 0.0
 
 
 def draw_data(ax: "Axes", cells: Cells, span: tuple[float, float], zero: float, bins: int | None = None) -> Any:
