@@ -29,7 +29,7 @@ def block_table(blocks: "Blocks") -> "Table":
     rates = {} if are_letters else {"rate": blocks.rates, "rate_error": blocks.rate_errors}
     rates |= {f"rate_{name}": rate for name, rate in blocks.channel_rates.items()}
     columns |= {"counts": blocks.counts, "volume": blocks.volumes, **rates}
-    if unit := volume_unit(blocks.cells.axes):
+    if unit := volume_unit(blocks._volume_axes):
         units |= {"volume": unit} | ({} if blocks._measured else dict.fromkeys(rates, f"1 / ({unit})"))
     if channels is not None and blocks._measured:
         units |= dict.fromkeys(rates, channels.names[0])

@@ -88,7 +88,7 @@ class Blocks:
     @property
     def volumes(self) -> Floats:
         """The volume of each block, weighted by exposure."""
-        return dress_volumes(self._volumes, self.cells.axes)
+        return dress_volumes(self._volumes, self._volume_axes)
 
     @property
     def rates(self) -> Floats:
@@ -215,8 +215,16 @@ class Blocks:
             return read_only(self._total(channels.weights) ** -0.5)
         return read_only(np.sqrt(np.maximum(self.counts, 1)) / self._volumes)
 
+    @property
+    def _volume_axes(self) -> tuple[Axis, ...]:
+        """The factors of a volume's unit. Over a background it has none, being a number of counts."""
+        if self.options.get("background"):
+            return ()
+        unit = self.options.get("exposure_unit")
+        return (*self.cells.axes, Axis(unit=unit, form="quantity")) if unit else self.cells.axes
+
     def _dress_rates(self, rates: Floats) -> Floats:
-        return rates if self._measured else dress_volumes(rates, self.cells.axes, -1)
+        return rates if self._measured else dress_volumes(rates, self._volume_axes, -1)
 
     @cached_property
     def _graph(self) -> Graph:

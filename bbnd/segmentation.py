@@ -101,7 +101,8 @@ def segment(
         _refuse(dimension, method=None if method in ("auto", "coalesce") else method, **timing, **limits)
         cells = tessellate(events, **shared, scales=scales, sky=sky)
     prior = {"false_alarm": false_alarm, "penalty": penalty, "boundary_weight": boundary_weight}
-    return _search(cells, method, limits | {"seed": seed}, model=model, refine=refine, **prior)
+    blocks = _search(cells, method, limits | {"seed": seed}, model=model, refine=refine, **prior)
+    return _with_weighting(blocks, exposure, background)
 
 
 def segment_counts(
@@ -158,7 +159,15 @@ def segment_counts(
         cells = cells_of_pixels(counts, **maps)
     prior = {"false_alarm": false_alarm, "penalty": penalty, "boundary_weight": boundary_weight}
     blocks = _search(cells, method, limits | {"seed": seed}, model=model, refine=refine, **prior)
-    return replace(blocks, options={**blocks.options, "background": background is not None})
+    return _with_weighting(blocks, exposure, background)
+
+
+def _with_weighting(blocks: Blocks, exposure: Any, background: Any) -> Blocks:
+    """Record what the volumes were weighted by, which decides their unit."""
+    parts = exposure if isinstance(exposure, tuple) and len(exposure) == 2 else (exposure,)
+    values = parts[-1] if blocks.cells.layout and blocks.cells.layout.dimension == 1 else parts[0]
+    unit = {"exposure_unit": str(values.unit)} if hasattr(values, "to_value") and str(values.unit) else {}
+    return replace(blocks, options={**blocks.options, "background": background is not None, **unit})
 
 
 def _axes_of(counts: Any) -> int:

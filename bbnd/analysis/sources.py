@@ -12,11 +12,14 @@ from bbnd.base.types import Floats, Ints, read_only
 from bbnd.block_table import axes_of, position_columns, with_units
 from bbnd.blocks import Blocks, result_html
 from bbnd.geometry.frame import Frame
+from bbnd.geometry.sky import angles_of, unit_vectors
 
 if TYPE_CHECKING:
     import shapely
     from astropy.table import Table
     from matplotlib.axes import Axes
+
+_POLAR = 80.0  # degrees of latitude
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,7 +109,9 @@ def find_sources(blocks: Blocks) -> Sources:
         "parent": territory.parents,
         "at_edge": np.isin(np.arange(len(profiles)), owner[at_edge]),
     }
-    return Sources(read_only(frame.outward(centres)), blocks, owner, errors, spreads, columns)
+    return Sources(
+        read_only(_over_the_poles(frame.outward(centres), territory)), blocks, owner, errors, spreads, columns
+    )
 
 
 def ellipses(covariances: Floats) -> dict[str, Floats]:
@@ -114,6 +119,18 @@ def ellipses(covariances: Floats) -> dict[str, Floats]:
     values, vectors = np.linalg.eigh(covariances[:, :2, :2])
     angle = np.degrees(np.arctan2(vectors[:, 1, 1], vectors[:, 0, 1])) % 180
     return {"semi_major": np.sqrt(values[:, 1]), "semi_minor": np.sqrt(np.maximum(values[:, 0], 0)), "angle": angle}
+
+
+def _over_the_poles(positions: Floats, territory: Territory) -> Floats:
+    """On a cylindrical map, move each source near a pole to the mean direction of its events, which may encircle it."""
+    projection = getattr(territory.space[0], "projection", None)
+    if projection is not None and projection.wide:
+        for source in np.flatnonzero(abs(positions[:, 1]) > _POLAR):
+            own = territory.owner == source
+            mean = territory.blocks.cells.counts[own] @ unit_vectors(*territory.layout.sites[own, :2].T)
+            longitude, positions[source, 1] = angles_of(mean)
+            positions[source, 0] = (longitude - projection.longitude + 180) % 360 + projection.longitude - 180
+    return positions
 
 
 def _jacobians(frame: Any, centres: Floats, steps: Floats) -> Floats:

@@ -73,10 +73,11 @@ class Terrain:
         return nearest, (whole.counts[nearest].sum(axis=1) - 1) / np.maximum(ball * exposure, 1e-300)
 
     def _nearest(self, places: Floats, neighbours: int) -> tuple[Floats, Ints]:
-        return self._index.query(places, min(neighbours + 1, len(self.sizes)), workers=thread_count())
+        return self.index.query(places, min(neighbours + 1, len(self.sizes)), workers=thread_count())
 
     @cached_property
-    def _index(self) -> Any:
+    def index(self) -> Any:
+        """A k-d tree of the sites."""
         frame, sites = self.space
         return index_sites(sites, frame.periods)
 

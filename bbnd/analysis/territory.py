@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 from bbnd.analysis.dumbbells import knots_in
 from bbnd.analysis.gaps import groups_among, linked_parts, may_have_gaps, owners_of_skin
 from bbnd.analysis.peaks import Peak, read_peaks, significance
+from bbnd.analysis.ridges import ridge_from
 from bbnd.analysis.terrain import Terrain
 from bbnd.base.types import Ints
 from bbnd.blocks import Blocks
@@ -36,6 +37,7 @@ class Territory(Terrain):
                 self._share(self.cells_in(block), [number[peak] for peak in held])
         self._part_dumbbells()
         if at_gaps and may_have_gaps(self):
+            self._join_along_ridges()
             self._part_at_gaps()
             self._dissolve_skins()
         order = np.argsort([-peak.significance for peak in self.peaks], kind="stable")
@@ -74,6 +76,23 @@ class Territory(Terrain):
         """Make two peaks of each faint one that is two knots on a thread."""
         for number, peak, own in self._with_cells():
             self._part(number, knots_in(self, own, self.blocks._rates[peak.saddle]))
+
+    def _join_along_ridges(self) -> None:
+        """Give each peak that runs on into a greater one to that, least first."""
+        if self.layout.dimension > 3:
+            return
+        rates, local_rates = self.blocks._rates, self.neighbourhoods()[1]
+        self._keep(np.argsort([-peak.significance for peak in self.peaks], kind="stable"))
+        kept = []
+        for number, peak in reversed(list(enumerate(self.peaks))):
+            own = np.flatnonzero(self.owner == number)
+            if (other := ridge_from(self, own, np.where(self.owner < number, self.owner, -1), local_rates)) is None:
+                kept.append(number)
+            else:
+                self.owner[own], greater = other, self.peaks[other]
+                if rates[peak.base] < rates[greater.base]:
+                    greater.base, greater.saddle, greater.higher = peak.base, peak.base, None
+        self._keep(np.array(kept[::-1], int))
 
     def _part_at_gaps(self) -> None:
         """Make a peak of each separate group in a peak, and of each in the field that stands above the lowest block."""

@@ -2,9 +2,11 @@
 
 import asyncio
 import logging
+import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
+from multiprocessing import resource_tracker
 from typing import TYPE_CHECKING
 
 from bbnd.base.threads import thread_count
@@ -42,6 +44,20 @@ def dask_client(*, scheduler: str | None = None, workers: int | None = None) -> 
 
 
 @contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """Hold back Ctrl-C. Workers inherit that, and so leave it to this process instead of each printing a traceback."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # which would otherwise lift the hold when it starts
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextmanager
 def _local_cluster(workers: int) -> Iterator["LocalCluster"]:
     from dask.distributed import LocalCluster
 
@@ -50,15 +66,20 @@ def _local_cluster(workers: int) -> Iterator["LocalCluster"]:
         nannies = cluster.workers.values()
         await asyncio.gather(*(nanny.close(timeout=_GRACE_SECONDS) for nanny in nannies), return_exceptions=True)
 
-    with LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},  # its status pages have a port too
-        memory_limit=0,  # a task cannot spill to disk, so a limit could only kill one that would have fitted
-        silence_logs=logging.CRITICAL,
-    ) as cluster:
+    with _deaf_to_interrupts():
+        cluster = LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={
+                "dashboard_address": "127.0.0.1:0",
+                "dashboard": False,
+            },  # its status pages have a port too
+            memory_limit=0,  # a task cannot spill to disk, so a limit could only kill one that would have fitted
+            silence_logs=logging.CRITICAL,
+        )
+    with cluster:
         try:
             yield cluster
         except BaseException:

@@ -1,16 +1,17 @@
 """Settling the field of some events: their frame, lattice and window, and which of them can be used."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from bbnd.base.axes import Axis
 from bbnd.base.types import Bools, Floats, Ints
+from bbnd.geometry.dither import dither_by_rank, has_lanes
 from bbnd.geometry.exposure import Exposure
 from bbnd.geometry.frame import Frame, extent, make_frame, name_of, read_cycles
 from bbnd.geometry.given import refuse_outsiders, window_inward, wrap_into
-from bbnd.geometry.grain import Grain, distinct_if_tied, find_grain, infer_grained_window
+from bbnd.geometry.grain import Grain, find_grain, infer_grained_window, tied_sites
 from bbnd.geometry.inferred import infer_window
 from bbnd.geometry.lattice import Lattice, find_lattice, sites_held
 from bbnd.geometry.sky import Projection, project_events, project_window
@@ -19,6 +20,8 @@ from bbnd.geometry.voronoi import Field
 from bbnd.geometry.window import Window
 
 _LOPSIDED = 1000  # axes whose ranges differ by more than this are probably in different units
+_COARSER = 1.2  # turned pixels are more than this many times the step of any lattice that they lie on
+DITHERED = "As the axes are not equally coarse, events were spread at random within their steps."
 
 
 @dataclass
@@ -66,7 +69,6 @@ def settle_field(
     if exposure is not None:
         events.leave_out_unexposed(exposure)
     if (lattice := find_lattice(events.values, resolution, events.axes)) is not None:
-        events.notes.append(describe_lattice(lattice, events.axes))
         window = None if window is None else sites_held(window, lattice, events.values)
         events.values = lattice.snap(events.values)
 
@@ -78,7 +80,10 @@ def settle_field(
             frame, working = _frame_and_events(events, None, scales, cycles, sky)
     else:
         frame, working = _frame_and_events(events, window, scales, cycles, sky)
-    grain = _explain_ties(events, working, frame) if lattice is None and resolution is None else None
+    if (grain := _explain_ties(events, working, frame, lattice) if resolution is None else None) is not None:
+        lattice = None
+    elif lattice is not None:
+        events.notes.append(describe_lattice(lattice, events.axes))
     inner = _infer(events, working, frame, lattice, grain) if window is None else window_inward(window, frame)
     sides = inner.high - inner.low
     if scales is None and sides.max() > _LOPSIDED * sides.min():
@@ -86,10 +91,15 @@ def settle_field(
             f"One axis spans {sides.max() / sides.min():.2g} times as much as another, so cells are slices across it. "
             "If their units differ, give scales."
         )
+    settled = Field(frame, inner, lattice, exposure, grain.step if grain else 0.0)
+    if lattice is not None and has_lanes(working, frame, lattice):
+        events.notes.append(DITHERED)
+        settled = replace(settled, lattice=None)
+        working = frame.inward(dither_by_rank(events.values, lattice.steps, settled.allows))
     # Rounding, in the frame or to the lattice, must not leave an event outside the box.
     for column, low, high in zip(working.T, inner.low, inner.high, strict=True):
         np.clip(column, low, high, out=column)
-    return Field(frame, inner, lattice, exposure, grain.step if grain else 0.0), working
+    return settled, working
 
 
 def _check_sky(events: Events, cycles: dict[int, Floats]) -> None:
@@ -131,18 +141,25 @@ def _frame_and_events(
     return frame, frame.inward(events.values)
 
 
-def _explain_ties(events: Events, working: Floats, frame: Frame) -> Grain | None:
-    """Look for pixels that are turned against the axes, if many positions are repeated."""
-    if (sites := distinct_if_tied(working)) is None:
+def _explain_ties(events: Events, working: Floats, frame: Frame, lattice: Lattice | None) -> Grain | None:
+    """Look for pixels that are turned against the axes, if many positions are repeated.
+
+    Written with few digits, their centres lie on a finer lattice too, which is not the one that matters.
+    """
+    in_plane = working.shape[1] == 2 and not frame.periods.any()
+    if (lattice is not None and not in_plane) or (found := tied_sites(working)) is None:
         return None
-    if sites.shape[1] == 2 and not frame.periods.any() and (grain := find_grain(sites)):
+    sites, repeated = found
+    finest = 0.0 if lattice is None else _COARSER * (lattice.steps / frame.scales).max()
+    if in_plane and (grain := find_grain(sites)) and grain.step > finest:
         side = grain.step * np.sqrt(frame.unit_volume)
         events.notes.append(f"Positions are taken to be the centres of square pixels, {side:.4g} a side.")
         return grain
-    events.notes.append(
-        f"{len(working) - len(sites):,} events repeat a position, though not on a lattice. Duplicated rows would "
-        "cause false blocks."
-    )
+    if lattice is None:
+        events.notes.append(
+            f"About {repeated:.0%} of the events repeat a position, though not on a lattice. Duplicated rows would "
+            "cause false blocks."
+        )
     return None
 
 

@@ -1,5 +1,6 @@
 """Square pixels that do not run along the axes, as when a detector's are converted to positions on the sky."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,8 @@ from bbnd.geometry.window import make_window
 #: With a smaller share of the events repeating a position than this, pixels would not matter.
 _TIED = 0.02
 #: On a lattice, at least this share of the sites have their nearest neighbour within this share of one step.
-_ADJACENT, _JITTER = 0.1, 0.02
-_FEWEST_SITES = 100
+_ADJACENT, _JITTER = 0.1, 0.05
+_FEWEST_SITES, _PATCH = 100, 50_000
 
 
 class Grain(NamedTuple):
@@ -26,25 +27,32 @@ class Grain(NamedTuple):
     sides: Floats
 
 
-def distinct_if_tied(points: Floats) -> Floats | None:
-    """Return the distinct rows, or None if nearly all of them are."""
+def tied_sites(points: Floats) -> tuple[Floats, float] | None:
+    """Return the distinct rows of a patch in the middle and the share that repeat one, or None if few do."""
     if np.mean(np.diff(np.sort(points[:, 0]), prepend=np.nan) == 0) < _TIED:  # far quicker than comparing rows
         return None
+    if len(points) > _PATCH:
+        distances = reduce(np.maximum, (abs(column - np.median(column)) for column in points.T))
+        points = points[distances <= np.partition(distances, _PATCH)[_PATCH]]
     sites = np.unique(points, axis=0)
-    return sites if _FEWEST_SITES <= len(sites) <= (1 - _TIED) * len(points) else None
+    repeated = 1 - len(sites) / len(points)
+    return (sites, repeated) if len(sites) >= _FEWEST_SITES and repeated >= _TIED else None
 
 
 def find_grain(sites: Floats) -> Grain | None:
     """Return the square lattice on which distinct positions in a plane lie, if there is one."""
-    distances, nearest = KDTree(sites, balanced_tree=False).query(sites, [2])
+    index = KDTree(sites, balanced_tree=False)
+    distances = index.query(sites, [2])[0]
     least = np.quantile(distances, _ADJACENT / 2)
-    adjacent = abs(distances[:, 0] - least) < _JITTER * least
-    if adjacent.mean() < _ADJACENT:
+    if np.mean(abs(distances - least) < _JITTER * least) < _ADJACENT:
         return None
-    offsets = (sites[nearest[adjacent, 0]] - sites[adjacent]) @ [1, 1j]
+    first, second = index.query_pairs(1.2 * least, output_type="ndarray").T
+    offsets = (sites[first] - sites[second]) @ [1, 1j]
     direction = np.mean((offsets / abs(offsets)) ** 4)  # the four sides of a square are alike
-    side = (direction / abs(direction)) ** 0.25 if abs(direction) > 0.9 else None
-    return side and Grain(float(abs(offsets).mean()), np.array([[side.real, side.imag], [-side.imag, side.real]]))
+    if abs(direction) < 0.9:
+        return None
+    side = (direction / abs(direction)) ** 0.25
+    return Grain(float(abs(offsets).mean()), np.array([[side.real, side.imag], [-side.imag, side.real]]))
 
 
 def infer_grained_window(points: Floats, grain: Grain) -> Guess:

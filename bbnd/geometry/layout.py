@@ -58,7 +58,8 @@ class VoronoiLayout:
         first, second, _ = faces(Adjacency(*self.links))
         differ = labels[first] != labels[second]
         # Cells at the rim may meet where they are not linked, and the ray engine misses small faces.
-        bordering = self.at_edge | (self.engine == "rays")
+        # The links round the sky's poles are not those of the map that outlines are drawn on.
+        bordering = self.at_edge | (self.engine == "rays" or bool(getattr(self.frame.projection, "wide", False)))
         bordering[first[differ]] = bordering[second[differ]] = True
         shapes = outline_cells(self._index, bordering, self.window, self.frame.periods, labels)
         return self.frame.outward_shapes(shapes)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bbnd.base.types import Floats, Ints
-from bbnd.geometry.line import Timeline
+from bbnd.geometry.line import Timeline, fold
 
 #: The phase of the frames is measured afresh after this many, so that a drifting clock is followed.
 _FRAMES_IN_STEP = 64
@@ -37,6 +37,32 @@ def frame_times(ordered: Floats, resolution: float, good: Timeline) -> Floats:
     starts, stops, slack = good.starts[interval], good.stops[interval], resolution / 1000
     frames += (times < starts - slack).astype(float) - (times > stops + slack)
     return np.clip(middle_of(frames), starts, stops)
+
+
+def phases_of(ordered: Floats, low: float, high: float, tick: float, good: Timeline) -> tuple[Floats, float]:
+    """Fold sorted times. Return their phases, and the tick that those still have.
+
+    Frames that do not divide the period would fall at uneven phases with all their events, so those are spread first.
+    """
+    sites = distinct(ordered)[0]
+    step = tick or (len(sites) < 0.9 * len(ordered) and clock_step(sites)) or 0.0
+    if step and abs((high - low) / step - round((high - low) / step)) * np.ptp(ordered) > 0.01 * (high - low):
+        middles = frame_times(ordered, tick, good) if tick else ordered
+        interval = good.holding(ordered)
+        ends = (
+            np.maximum(middles - step / 2, good.starts[interval]),
+            np.minimum(middles + step / 2, good.stops[interval]),
+        )
+        return fold(np.random.default_rng(0).uniform(*ends), low, high), 0.0
+    # Phases that differ only by the rounding of the fold are one.
+    rounding = 16 * np.spacing(max(abs(ordered[0]), abs(ordered[-1]), abs(low), abs(high)))
+    phases = fold(ordered, low, high)
+    phases[phases > high - rounding] = low
+    order = np.argsort(phases)
+    fresh = np.diff(phases[order], prepend=-np.inf) > rounding
+    if rounding * len(phases) < 0.01 * (high - low):  # otherwise chance alone would bring them that close
+        phases[order] = phases[order][fresh][np.cumsum(fresh) - 1]
+    return phases, tick
 
 
 def clock_step(sites: Floats) -> float | None:
@@ -80,10 +106,12 @@ def part_frames(counts: Ints, volumes: Floats) -> Floats:
 
     A recording starts and stops part-way through a tick of its clock, and with no window only the counts tell where.
     """
+    if len(counts) <= 2 * _FRAMES_BESIDE:
+        return volumes
     cut = volumes.copy()
     for end, beside in ((0, slice(1, 1 + _FRAMES_BESIDE)), (-1, slice(-1 - _FRAMES_BESIDE, -1))):
         rate = counts[beside].sum() / volumes[beside].sum()
-        if len(counts) > 2 * _FRAMES_BESIDE and counts[end] < rate * volumes[end] - 2 * np.sqrt(rate * volumes[end]):
+        if counts[end] < rate * volumes[end] - 2 * np.sqrt(rate * volumes[end]):
             cut[end] = counts[end] / rate
     return cut
 

@@ -44,7 +44,7 @@ class Projection:
             return np.column_stack([self.longitude + flat[:, 0] / _SQUEEZE, np.arcsin(sine) * RADIAN])
         chord = np.minimum((flat**2).sum(axis=1) / RADIAN**2, 4)
         vectors = np.column_stack([1 - chord / 2, flat / RADIAN * np.sqrt(1 - chord / 4)[:, None]]) @ self._tilt.T
-        return np.column_stack(_angles(vectors)) + np.array([self.longitude, 0])
+        return np.column_stack(angles_of(vectors)) + np.array([self.longitude, 0])
 
     def flatten_shape(self, shape: shapely.Geometry) -> shapely.Geometry:
         """Map a polygon whose edges are straight in longitude and latitude."""
@@ -82,7 +82,7 @@ def project_events(places: Floats) -> tuple[Projection, bool]:
     """Choose the map for events with no window, and say whether they go all the way round the cylindrical one."""
     vectors = unit_vectors(*places.T)
     mean = vectors.mean(axis=0)
-    longitude, latitude = np.round(_angles(mean), 6)  # rounded, so that the order of the sum does not show
+    longitude, latitude = np.round(angles_of(mean), 6)  # rounded, so that the order of the sum does not show
     # A few strays on the far side do not make a field wide.
     wide = bool(np.mean(vectors @ mean <= 0) > 0.005)
     ordered = np.sort(places[:, 0] % 360)
@@ -107,10 +107,11 @@ def project_window(shape: shapely.Geometry) -> Projection:
     longitude, latitude = np.meshgrid(np.linspace(west, east, 37), np.linspace(south, north, 19))
     vectors = unit_vectors(longitude.ravel() - middle, latitude.ravel())
     mean = np.cos(latitude.ravel() / RADIAN) @ vectors
-    return Projection(middle, float(np.clip(_angles(mean)[1], -90, 90)), bool((vectors @ mean).min() <= 1e-6))
+    return Projection(middle, float(np.clip(angles_of(mean)[1], -90, 90)), bool((vectors @ mean).min() <= 1e-6))
 
 
-def _angles(vectors: Floats) -> tuple[Floats, Floats]:
+def angles_of(vectors: Floats) -> tuple[Floats, Floats]:
+    """Return the longitude and latitude in which each vector points."""
     x, y, z = vectors.T
     return np.arctan2(y, x) * RADIAN, np.arctan2(z, np.hypot(x, y)) * RADIAN
 

@@ -22,7 +22,8 @@ def find_strays(points: Floats, steps: Floats | float = 0.0) -> Bools | None:
     most = max(3, min(count // 200, int(np.sqrt(count))))
     layer = min(max(2 * most, 30), count // 20)
     strays, sharpness, has_strays = np.zeros(count, bool), [], []
-    for direction in _directions(points, most):
+    directions = _directions(points, most)
+    for direction in directions:
         along = points @ direction
         ordered = np.sort(along)
         width = ordered[-1 - most] - ordered[most]
@@ -36,8 +37,13 @@ def find_strays(points: Floats, steps: Floats | float = 0.0) -> Bools | None:
             has_strays.append(beyond > 0)
             if beyond:
                 strays |= sign * along > fence
-    is_sharp = np.median(sharpness) > 2 and np.array(sharpness)[np.array(has_strays)].min(initial=9) > 1.5
-    return strays if is_sharp and strays.any() else None
+    if not strays.any():
+        return None
+    # The directions in the plane look at one rim, and are too noisy to be judged singly.
+    rims = np.repeat([0 if not direction[2:].any() else 1 + number for number, direction in enumerate(directions)], 2)
+    edges, rims = np.array(sharpness)[np.array(has_strays)], rims[np.array(has_strays)]
+    is_sharp = np.median(sharpness) > 2 and all(np.median(edges[rims == rim]) > 1.5 for rim in np.unique(rims))
+    return strays if is_sharp else None
 
 
 def _directions(points: Floats, most: int) -> Floats:

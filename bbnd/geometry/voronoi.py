@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bbnd.base.types import Floats
+from bbnd.base.types import Bools, Floats
 from bbnd.geometry.averaging import average_over_cells
 from bbnd.geometry.bridges import bridged
 from bbnd.geometry.cells import Cells
@@ -14,6 +14,7 @@ from bbnd.geometry.exposure import Exposure
 from bbnd.geometry.frame import Frame
 from bbnd.geometry.lattice import Lattice
 from bbnd.geometry.layout import VoronoiLayout
+from bbnd.geometry.poles import with_polar_caps
 from bbnd.geometry.sky import RADIAN
 from bbnd.geometry.tree import build_tree
 from bbnd.geometry.trimming import trim_by_sampling, trim_exactly
@@ -29,6 +30,15 @@ class Field:
     lattice: Lattice | None
     exposure: Exposure | None
     grain: float = 0.0  # the side of any pixels that do not run along the axes, in working coordinates
+    with_caps: bool = True  # whether the events are all there, so that cells round the sky's poles can be built again
+    lanes: Lattice | None = None  # in a tiled field, a lattice across which each partition's events are spread
+
+    def allows(self, places: Floats) -> Bools:
+        """Return whether events could have been seen at these places, in the user's coordinates."""
+        inside = self.window.contains(self.frame.inward(places))
+        if self.exposure is not None and inside.any():
+            inside[inside] = self.exposure(places[inside]) > 0
+        return inside
 
 
 def voronoi_cells(working: Floats, field: Field, engine: str) -> Cells:
@@ -48,6 +58,7 @@ def voronoi_cells(working: Floats, field: Field, engine: str) -> Cells:
         is_exact &= dimension == 2
         diagram = (trim_exactly if is_exact else trim_by_sampling)(boxed, tree, domain, window)
         diagram = diagram._replace(links=bridged(diagram.links, tree.sites))
+    diagram = with_polar_caps(diagram, tree.sites, frame, window) if field.with_caps else diagram
 
     sizes = diagram.sizes * (frame.unit_volume * (1.0 if is_exact else window.volume / diagram.sizes.sum()))
     volumes = sizes = np.maximum(sizes, np.finfo(float).tiny, out=sizes)

@@ -1,6 +1,5 @@
 """Which columns of a table make a light curve: its time, its value and the value's error."""
 
-import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -18,7 +17,8 @@ COUNT_NAMES = ("counts", "count", "cts", "n_events", "events")
 VALUE_NAMES = ("rate", "count_rate", "net_rate", "flux", "pdcsap_flux", "sap_flux", "mag", "magnitude", "value")
 _ERRORS = ("error", "err", "sigma", "stat_err", "uncertainty")
 _ERROR_FORMS = ("{}_err", "{}_error", "{}err", "e_{}", "err_{}", "d{}", "sigma_{}", "{}_sigma", "{}_unc")
-_LIKE_AN_ERROR = re.compile(r"(?i:.*(err|sig|unc).*|e_.*)|d[A-Z].*")
+#: These describe an event, even if they come with an error.
+_MARKS = ("energy", "e", "pi", "pha", "x", "z", "ra", "dec", "lat", "lon", "latitude", "longitude", "depth", "dm")
 #: Steps that differ by less than this share are even, as months are.
 _EVEN = 0.11
 _FEWEST_STEPS = 4
@@ -51,7 +51,9 @@ def value_name(table: "Table") -> str | None:
     if table.is_event_list:
         return None
     counts, value = table.find(*COUNT_NAMES), table.find(*VALUE_NAMES)
-    with_errors = (name for name in table.names if name.lower() not in TIME_NAMES and _error_name(table, name, ()))
+    with_errors = (
+        name for name in table.names if name.lower() not in TIME_NAMES + _MARKS and _error_name(table, name, ())
+    )
     value = value or next(with_errors, None)
     return value if value and (is_net(table) or not counts) else counts
 
@@ -83,8 +85,7 @@ def _by_content(table: "Table") -> Roles | None:
         return Roles(numeric[0], numeric[1], None) if _are_counts(_floats(table, numeric[1])) else None
     time = named or numeric[0]
     others = [name for name in table.coordinate_names() if name != time]
-    has_errors = len(others) == 2 and (_floats(table, others[1]) > 0).all()
-    if has_errors and _LIKE_AN_ERROR.fullmatch(others[1]):
+    if len(others) == 2 and _is_error_of(others[1].lower(), others[0].lower()) and _floats(table, others[1]).min() > 0:
         return Roles(time, *others)
     if not others or not _is_even(_floats(table, time)):
         return None
@@ -96,6 +97,13 @@ def _by_content(table: "Table") -> Roles | None:
         f"{time} runs in even steps, so the rows are not events; give --columns {time},VALUE for counts, or "
         f"{time},VALUE,ERROR, from {', '.join(others)}"
     )
+
+
+def _is_error_of(error: str, value: str) -> bool:
+    """Whether one name is that of the other's error, as sigma is for any, and dF for F_gamma."""
+    if value in _MARKS:
+        return False
+    return error in _ERRORS or any(form.format(value.partition("_")[0]) == error for form in _ERROR_FORMS)
 
 
 def _numeric(table: "Table") -> list[str]:

@@ -91,7 +91,9 @@ def _applicable(header: Header, gtis: list[Any]) -> tuple[Sets, list[str]]:
             sets.append((_chip_of_component(header, component) if len(components) > 1 else None, intervals))
         return sets, notes
     if absent := [name for name, hdu in named.items() if hdu is None]:
-        notes.append(f"The header names good time intervals that the file lacks ({', '.join(absent)}).")
+        notes.append(
+            f"The header names good time intervals that the file lacks ({', '.join(absent)}); is it cut short?"
+        )
     # ROSAT keeps the times before screening in ALLGTI; eROSITA offers FLAREGTI without applying it.
     standard = [hdu for hdu in gtis if not re.match("ALL|FLARE", hdu.name.upper())] or gtis
     chips = [_chip_of_table(hdu) for hdu in standard]

@@ -149,7 +149,8 @@ def _require_counts(table: "Table", name: str, values: Floats, rows: Ints) -> No
         row, band = np.argwhere(bad)[0]
         raise ValueError(
             f"{table.place(rows[row])}, column {name!r}: {values[row, band]:g} is not a count of events, and there is "
-            f"no column of errors; give the columns as time, value and error, from {', '.join(table.names)}"
+            f"no column of errors; give the columns as time, value and error, or the time alone if each row is an "
+            f"event, from {', '.join(table.names)}"
         )
 
 

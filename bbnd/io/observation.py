@@ -79,7 +79,10 @@ def observe_events(
     """Build the cells of two or more columns of a table. `geometry` holds options of `bbnd.tessellate`."""
     exposure, background = maps
     sky = table.sky(names[:2])
-    sky = sky if sky and list(sky.names) == names[:2] else None
+    if sky and list(sky.names) != names[:2]:
+        if any(maps):
+            raise ValueError(f"a map needs the columns in the order {','.join(sky.names)}, got {','.join(names[:2])}")
+        sky = None
     notes: list[str] = []
     good_times, live_fraction = table.timing.good_times, table.timing.live_fraction
     time = table.find("TIME")

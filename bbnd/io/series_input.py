@@ -55,9 +55,11 @@ def read_series(
         return letters_of(data, columns)
     trigger = data.timing.time_zero
     notes: tuple[str, ...] = ()
-    if time and trigger and all(end is None or (isinstance(end, float) and abs(end) < trigger / 2) for end in time):
+    if window is not None and trigger and _are_small(np.ravel(window).tolist(), trigger):
+        clock["window"], notes = np.add(window, trigger), ("--window counts from the trigger.",)
+    if time and trigger and _are_small(time, trigger):
         low, high = (None if end is None else end + trigger for end in time)
-        time, notes = (low, high), ("--time counts from the trigger.",)
+        time, notes = (low, high), (*notes, "--time counts from the trigger.")
     if columns and time and data.time_name != data.column(columns[0]).name:
         raise ValueError(f"--time selects on the column {data.time_name}, but --columns names {columns[0]} as the time")
     table = data.select(time=time)
@@ -67,6 +69,11 @@ def read_series(
         _refuse("a binned light curve", **clock)
         series = _curve(curve, energy, bands, period)
     return series._replace(time_zero=None if period else trigger, notes=(*notes, *series.notes))
+
+
+def _are_small(ends: Sequence[Any], trigger: float) -> bool:
+    """Whether some times are too near zero to be on the mission's clock."""
+    return all(end is None or (isinstance(end, float | int) and abs(end) < trigger / 2) for end in ends)
 
 
 def letters_of(sequences: Sequences, columns: Sequence[str] | None) -> Series:

@@ -77,6 +77,8 @@ def plot_series(
         style = ("-", "--", ":")[number // len(COLOURS) % 3]
         handles.append(draw(np.asarray(rates), color=COLOURS[number % len(COLOURS)], ls=style, lw=1.1, label=name))
     dress_axes(ax, cells, span, zero)
+    if blocks.options.get("background"):
+        ax.set_ylabel("counts / background")
     legend(ax, handles[:24])
     return ax
 

@@ -10,8 +10,25 @@ from bbnd.base.axes import Axis
 from bbnd.base.types import Bools, Floats, Ints
 from bbnd.geometry.cells import Cells, Channels
 from bbnd.geometry.line import Line, Timeline, estimated_window, fold, voronoi_spans
-from bbnd.geometry.line_clock import clock_step, distinct, frame_times, live_shares, part_frames, whole_frames
-from bbnd.series.window import as_factors, as_length, as_period, as_window, require_rising, weigh, within_window
+from bbnd.geometry.line_clock import (
+    clock_step,
+    distinct,
+    frame_times,
+    live_shares,
+    part_frames,
+    phases_of,
+    whole_frames,
+)
+from bbnd.series.window import (
+    as_factors,
+    as_length,
+    as_period,
+    as_window,
+    per_unit_of,
+    require_rising,
+    weigh,
+    within_window,
+)
 
 MOST_CHANNELS = 256
 #: With more events than this at each distinct time, times are those of frames.
@@ -56,13 +73,14 @@ def event_cells(
     if exposure is not None:
         timeline = weigh(timeline, exposure, "exposure", axis)
     if background is not None:
-        timeline = weigh(timeline, background, "background", axis)
+        timeline = weigh(timeline, per_unit_of(axis, background), "background", axis)
         notes.append(_RELATIVE)
     times, rows = _within(timeline.good, times, rows, notes)
     if period:
         if blind:
             raise ValueError("dead_time cannot be used with periodic; give the live fraction as exposure instead")
-        times, order = _sorted(fold(times, *period))
+        phases, tick = phases_of(times, *period, tick, timeline.good)
+        times, order = _sorted(phases)
         rows, timeline = rows[order], timeline.folded(*period)
     if tick:
         times = frame_times(times, tick, timeline.good)

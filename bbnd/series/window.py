@@ -78,6 +78,22 @@ def as_factors(values: Any, argument: str, shape: tuple[int, ...] | None = None)
     return factors if shape is None else np.broadcast_to(factors, shape)
 
 
+def per_unit_of(axis: Axis, rate: Any) -> Any:
+    """Convert a rate that has a unit, in any form that `weigh` takes, to counts for each unit of the axis."""
+    if callable(rate):
+        return lambda times: per_unit_of(axis, rate(times))
+    if isinstance(rate, tuple) and len(rate) == 2 and np.ndim(rate[0]) == 1:
+        return rate[0], per_unit_of(axis, rate[1])
+    if not hasattr(rate, "to_value") or not axis.unit:
+        return rate
+    from astropy import units
+
+    counts = (rate * units.Unit(axis.length_unit)).decompose()
+    if counts.unit not in (units.one, units.count, units.photon):
+        raise ValueError(f"background must be a rate, in counts / {axis.length_unit} or the like, got {rate.unit}")
+    return counts.value
+
+
 def weigh(timeline: Timeline, curve: Any, argument: str, axis: Axis) -> Timeline:
     """Multiply the exposure by a number, a function of time, an (edges, values) pair, or values in equal steps."""
     low, high = timeline.starts[0], timeline.stops[-1]

@@ -8,7 +8,7 @@ import numpy as np
 from bbnd.base.axes import Axis
 from bbnd.base.types import Floats
 from bbnd.geometry.exposure import checked
-from bbnd.geometry.field import Events, describe_lattice, settle_field
+from bbnd.geometry.field import DITHERED, Events, describe_lattice, settle_field
 from bbnd.geometry.frame import read_cycles
 from bbnd.geometry.given import read_window
 from bbnd.geometry.strays import find_strays
@@ -116,7 +116,7 @@ def _field_of(survey: Survey, intake: Intake, geometry: Geometry, notes: list[st
         some = some[bounds.contains(some)]
     options = {"scales": geometry.scales, "periodic": geometry.periodic, "sky": geometry.sky, "resolution": 0}
     field = settle_field(Events(some, intake.axes, None, notes), bounds, None, **options)[0]
-    field = replace(field, lattice=lattice, exposure=intake.exposure)
+    field = replace(field, lattice=lattice, exposure=intake.exposure, with_caps=False)
     if intake.window is None:
         hull = hull_round(working_positions(survey.outermost, field), survey.events, field.frame, lattice)
         name = "the convex hull of the events, grown by the expected gap" if hull else "the box round the events"
@@ -124,4 +124,7 @@ def _field_of(survey: Survey, intake: Intake, geometry: Geometry, notes: list[st
         field = replace(field, window=hull or field.window)
         if find_strays(field.frame.inward(some)) is not None:
             notes.append("A few events lie far off the field and stretch the window; it is better to remove them.")
+    if lattice is not None and not lattice.steps.all():
+        notes.append(DITHERED)
+        field = replace(field, lattice=None, lanes=lattice)
     return field, bounds

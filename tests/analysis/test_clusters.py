@@ -73,6 +73,21 @@ def test_the_rims_of_tight_clusters_are_no_clusters(dimension):
         assert adjusted_rand_score(truth, found.labels_) > 0.88
 
 
+def test_a_thin_ring_is_seldom_cut_in_pieces(rng):
+    def ring():
+        angles = rng.uniform(0, 2 * np.pi, 2000)
+        return rng.normal(np.c_[np.cos(angles), np.sin(angles)], 0.01)
+
+    assert np.median([fit(ring())[0].n_clusters_ for _ in range(9)]) == 1
+
+
+def test_a_dense_knot_on_a_filament_is_kept(rng):
+    line = np.c_[rng.uniform(-1, 1, 1500), rng.normal(0, 0.004, 1500)]
+    found, truth = fit(rng.uniform(-1, 1, (500, 2)), line, rng.normal([0.3, 0], 0.004, (150, 2)), scales=None)
+    knot = np.bincount(found.labels_[truth == 2] + 1).argmax() - 1
+    assert np.mean(truth[found.labels_ == knot] == 2) > 0.5
+
+
 def test_the_ends_of_heavy_tails_are_no_clusters(rng):
     assert [fit(rng.standard_t(2, (3000, 3)))[0].n_clusters_ for _ in range(8)] == [1] * 8
 

@@ -169,4 +169,38 @@ def test_turned_pixels_on_the_sky_are_not_structure(rng, events, side):
 
 def test_duplicated_rows_are_noted(rng):
     points = rng.random((500, 3))
-    assert "100 events repeat a position" in bbnd.tessellate(np.vstack([points, points[:100]])).notes[0]
+    assert "17% of the events repeat a position" in bbnd.tessellate(np.vstack([points, points[:100]])).notes[0]
+
+
+@pytest.mark.parametrize(("dimension", "levels", "resolution"), [(2, 5, 0), (3, 8, 0), (3, 8, 0.01)])
+def test_whole_pixels_beside_a_finer_axis_are_not_structure(rng, dimension, levels, resolution):
+    def noise():
+        times = rng.random(1000) * levels
+        return np.c_[rng.integers(levels, size=(1000, dimension - 1)), times.round(2) if resolution else times]
+
+    assert sum(len(bbnd.segment(noise())) > 1 for _ in range(60)) <= 8
+    points, order = noise(), rng.permutation(1000)
+    cells, again = bbnd.tessellate(points), bbnd.tessellate(3 * points[order] + 70)
+    assert np.sort(again.volumes) == pytest.approx(3**dimension * np.sort(cells.volumes), rel=1e-6)
+
+
+@pytest.mark.parametrize(("turn", "digits"), [(45, 15), (30, 2)])
+def test_turned_pixels_are_not_mistaken_for_a_finer_lattice(rng, turn, digits):
+    def noise():
+        places = rng.integers(40, size=(3000, 2)) @ [1, 1j] * np.exp(1j * np.radians(turn))
+        return np.c_[places.real, places.imag].round(digits)
+
+    assert sum(len(bbnd.segment(noise())) > 1 for _ in range(30)) <= 5
+
+
+@pytest.mark.parametrize("latitude", [90, -88])
+def test_a_source_at_a_pole_of_the_whole_sky_is_one(rng, latitude):
+    field = np.c_[rng.uniform(0, 360, 10_000), np.degrees(np.arcsin(rng.uniform(-1, 1, 10_000)))]
+    centre = SkyCoord(40, latitude, unit="deg")
+    source = centre.directional_offset_by(rng.uniform(0, 2 * np.pi, 300), np.radians(rng.rayleigh(0.5, 300)))
+    blocks = bbnd.segment(np.vstack([field, np.c_[source.ra.deg, source.dec.deg]]), sky=True, false_alarm=0.005)
+    (found,) = blocks.sources().to_table()
+    assert centre.separation(SkyCoord(found["x"], found["y"], unit="deg")).deg < 0.15
+    assert found["net_counts"] == pytest.approx(300, abs=15)
+    assert blocks.volumes.sum() == pytest.approx(WHOLE_SKY, rel=1e-3)
+    assert len(blocks.polygons) == len(blocks)

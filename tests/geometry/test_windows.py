@@ -163,7 +163,7 @@ def test_any_step_and_offset_is_found_on_each_axis(rng):
     np.testing.assert_allclose(cells.layout.lattice.steps, [0.492, 7], rtol=1e-4)
     assert cells.volumes.sum() == pytest.approx(1600 * 0.492 * 7, rel=1e-4)
     mixed = bbnd.tessellate(np.c_[points[:, 0], rng.random(3000)])
-    assert mixed.layout.lattice.steps[1] == 0
+    assert mixed.notes[0].endswith("steps of 0.492 in column 0.")
     assert mixed.layout.occupancy is None
     assert bbnd.tessellate(np.tile(rng.random((100, 2)), (3, 1))).layout.lattice is None
 

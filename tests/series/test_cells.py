@@ -103,3 +103,27 @@ def test_bad_input_is_named(job, word):
 def test_a_recording_that_starts_and_stops_between_ticks_is_flat(rng):
     alarms = [len(bbnd.segment(np.floor(rng.uniform(0.7, 200.2, 10_000)))) > 1 for _ in range(100)]
     assert np.mean(alarms) < 0.12
+
+
+@pytest.mark.parametrize(
+    ("digits", "options"),
+    [
+        (1, {"periodic": 100}),
+        (0, {"periodic": 7.3}),
+        (0, {"periodic": np.pi}),
+        (0, {"periodic": 50.5, "resolution": 1}),
+    ],
+    ids=str,
+)
+def test_rounded_times_fold_flat(rng, digits, options):
+    found = [bbnd.segment(rng.uniform(0, 1000, 3000).round(digits), **options) for _ in range(40)]
+    assert sum(len(blocks) > 1 for blocks in found) <= 6
+
+
+def test_the_units_of_a_background_and_an_exposure_count():
+    times, window = (np.arange(600) + 0.5) * units.s, (0, 600)
+    assert bbnd.segment(times, window=window, background=30 / units.min).rates == pytest.approx([2])
+    (rate,) = bbnd.segment(times, window=window, exposure=0.01 * units.m**2).rates
+    assert rate.to_value("1 / (s cm2)") == pytest.approx(0.01)
+    with pytest.raises(ValueError, match="background must be a rate"):
+        bbnd.segment(times, background=3 * units.m)

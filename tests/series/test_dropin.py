@@ -33,6 +33,8 @@ CASES = {
 @pytest.mark.filterwarnings("ignore:regular events")
 @pytest.mark.parametrize("case", CASES)
 def test_gives_astropys_edges(rng, case):
+    if case == "counts" and np.isnan(stats.Events().fitness(np.zeros(1), np.ones(1))).any():
+        pytest.skip("this astropy gives NaN for an empty bin")
     for _ in range(10):
         arguments, options = CASES[case](rng)
         assert bbnd.bayesian_blocks(*arguments, **options) == pytest.approx(

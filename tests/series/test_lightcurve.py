@@ -124,6 +124,13 @@ def test_numbered_or_marked_rows_are_still_events(tmp_path, capsys, rng):
     assert result["n_events"] == 300 and "To follow pha" in result["notes"][0]
 
 
+@pytest.mark.parametrize("marks", ["energy energy_err", "dm significance", "channel dId"])
+def test_what_describes_each_event_is_no_light_curve(tmp_path, capsys, rng, marks):
+    times = poisson_steps(np.array([0, 4, 5, 9]), np.array([50, 400, 50]), 0)
+    np.savetxt(path := tmp_path / "events.txt", np.c_[times, rng.random((len(times), 2))], header=f"time {marks}")
+    assert lightcurve(capsys, path)["n_blocks"] == 3
+
+
 def test_values_and_errors_under_other_names(tmp_path, capsys, rng):
     rows = np.c_[np.sort(rng.random(60)), np.repeat([5, 8], 30), np.full(60, 0.3)]
     np.savetxt(path := tmp_path / "flux.txt", rows, header="MJD F_gamma dF")
@@ -177,6 +184,11 @@ def test_grb_090926a_matches_the_gbm_catalogue(real_data, capsys):
     )
     assert [result["t90"], result["t90_start"]] == pytest.approx([13.76, 2.18], abs=0.6)
     assert list(result["blocks"][0]["channel_rates"]) == ["50-100 keV", "100-300 keV"]
+
+
+def test_a_window_counts_from_the_trigger(real_data, capsys):
+    result = lightcurve(capsys, real_data / "glg_tte_n8_bn090926181_v00.fit", "--window", "-20:-10")
+    assert result["blocks"][0]["start"] - result["time_zero"] == pytest.approx(-20)
 
 
 def test_chandra_frames_are_one_block(real_data, capsys):

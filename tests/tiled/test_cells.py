@@ -49,7 +49,7 @@ FIELDS = {
     "truncated": (lambda rng: np.floor(uniform(rng) * 70) / 7, {}),
     "ring": (in_ring, {"window": RING}),
     "periodic": (uniform, {"window": SQUARE, "periodic": {0: 1, 1: 1}}),
-    "whole sky": (on_sky, {"window": [(0, 360), (-90, 90)], "sky": True}),
+    "round the sky": (lambda rng: on_sky(rng) * [1, 0.7], {"window": [(0, 360), (-63, 63)], "sky": True}),
     "exposure": (uniform, {"window": SQUARE, "exposure": lambda points: 1 + points[:, 0]}),
 }
 

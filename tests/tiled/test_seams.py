@@ -94,3 +94,9 @@ def test_ties_share_a_block_and_a_source_across_a_periodic_edge_is_whole(tiled, 
     assert (np.bincount(labels) == blocks.counts).all()
     source = blocks.to_table()[blocks.counts.argsort()[-2]]
     assert ((source["x"] + 40) % 80, source["y"]) == pytest.approx((39.5, 39.5), abs=1)
+
+
+def test_whole_pixels_with_exact_times_are_not_structure(tiled, rng):
+    points = np.c_[rng.integers(8, size=(6000, 2)), rng.random(6000) * 8]
+    blocks = tiled(points, false_alarm=0.005)
+    assert blocks.volumes == pytest.approx([512], rel=0.01)
