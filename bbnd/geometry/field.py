@@ -14,7 +14,7 @@ from bbnd.geometry.given import refuse_outsiders, window_inward, wrap_into
 from bbnd.geometry.grain import Grain, find_grain, infer_grained_window, tied_sites
 from bbnd.geometry.inferred import infer_window
 from bbnd.geometry.lattice import Lattice, find_lattice, sites_held
-from bbnd.geometry.sky import Projection, project_events, project_window
+from bbnd.geometry.sky import Projection, project_events, project_window, with_one_name_a_pole
 from bbnd.geometry.strays import find_strays
 from bbnd.geometry.voronoi import Field
 from bbnd.geometry.window import Window
@@ -61,6 +61,7 @@ def settle_field(
     cycles = read_cycles(periodic, events.values, events.axes, None if window is None else window.low)
     if sky:
         _check_sky(events, cycles)
+        events.values = with_one_name_a_pole(events.values)
     if window is not None:
         _check_cycles(cycles, window, events.axes)
         periods = {axis: high - low for axis, (low, high) in cycles.items()} | ({0: 360.0} if sky else {})

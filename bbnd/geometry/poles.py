@@ -42,7 +42,7 @@ def _with_cap(diagram: Diagram, places: Floats) -> Diagram:
     polar = clipped_cells(tree, make_domain(-reach, reach, np.empty((0, 3)), np.zeros(2, bool), 0.0))
     cap_sites = site_of_near[in_cap[near]]
     if len(tree.sites) < len(near) or (np.hypot(*tree.sites.T) + 2 * polar.radii)[cap_sites].max() > reach[0]:
-        return diagram  # too few events to close the cap's cells, or several names for the pole itself
+        return diagram  # too few events to close the cap's cells, or two that rounding has joined
     sizes = diagram.sizes.copy()
     sizes[in_cap] = polar.sizes[cap_sites] * (sizes[in_cap].sum() / polar.sizes[cap_sites].sum())
     old, new = np.array(faces(diagram.links)[:2]), near[np.argsort(site_of_near)][np.array(faces(polar.links)[:2])]

@@ -78,6 +78,15 @@ def unit_vectors(longitude: Floats, latitude: Floats) -> Floats:
     )
 
 
+def with_one_name_a_pole(places: Floats) -> Floats:
+    """Give all the events at a pole one longitude, so that they are tied."""
+    for pole in (-90, 90):
+        if (there := places[:, 1] == pole).any():
+            places = places.copy()
+            places[there, 0] = places[there, 0].min()
+    return places
+
+
 def project_events(places: Floats) -> tuple[Projection, bool]:
     """Choose the map for events with no window, and say whether they go all the way round the cylindrical one."""
     vectors = unit_vectors(*places.T)

@@ -204,3 +204,8 @@ def test_a_source_at_a_pole_of_the_whole_sky_is_one(rng, latitude):
     assert found["net_counts"] == pytest.approx(300, abs=15)
     assert blocks.volumes.sum() == pytest.approx(WHOLE_SKY, rel=1e-3)
     assert len(blocks.polygons) == len(blocks)
+
+
+def test_a_pole_is_one_place_at_any_longitude():
+    cells = bbnd.tessellate([[10, 90], [200, 90], [330, 90], [0, 80], [120, 75], [250, 82]], sky=True)
+    assert sorted(cells.counts) == [1, 1, 1, 3]
