@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bbnd.base.memory import long_array
 from bbnd.base.types import Floats, Ints
 from bbnd.geometry.cells import Cells
 
@@ -54,7 +55,7 @@ class Timeline:
         """Return the exposure from each start to its stop, both of which are in the window."""
         if len(self.starts) > 1:
             return self.live(stops) - self.live(starts)
-        widths = stops - starts
+        widths = np.subtract(stops, starts, out=long_array(len(starts)))
         return np.multiply(widths, self.weights[0], out=widths)
 
     def weighted(self, edges: Floats, factors: Floats) -> "Timeline":
@@ -113,7 +114,7 @@ def fold(times: Floats, low: float, high: float) -> Floats:
 
 def voronoi_spans(sites: Floats, good: Timeline, shift: float = 0.0) -> tuple[Floats, Floats]:
     """Return the start and stop of each site's cell: `shift` beyond halfway to the next site, or at a gap before it."""
-    edges = np.empty(len(sites) + 1)
+    edges = long_array(len(sites) + 1)
     edges[0], edges[-1] = good.starts[0], good.stops[-1]
     middles = np.add(sites[:-1], sites[1:], out=edges[1:-1])
     middles /= 2

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bbnd.base.memory import long_array
 from bbnd.base.types import Floats, Ints
 from bbnd.geometry.line import Timeline, fold
 
@@ -14,7 +15,7 @@ def distinct(ordered: Floats) -> tuple[Floats, Ints]:
     """Return the distinct values of sorted times, and how often each occurs."""
     fresh = np.r_[True, ordered[1:] != ordered[:-1]]
     if fresh.all():
-        return ordered, np.ones(len(ordered), np.int64)
+        return ordered, long_array(len(ordered), dtype=np.int64, fill=1)
     first = np.flatnonzero(fresh)
     return ordered[first], np.diff(first, append=len(ordered))
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bbnd.base.axes import Axis
+from bbnd.base.memory import long_array
 from bbnd.base.types import Floats, Ints
 from bbnd.blocks import Blocks, make_blocks
 from bbnd.geometry.cells import Cells
@@ -137,7 +138,7 @@ def _statistics(cells: Cells) -> Floats:
     """
     channels = cells.channels
     sums, weights = (cells.counts[:, None], cells.volumes) if channels is None else (channels.sums, channels.weights)
-    table = np.empty((len(cells) + 1, sums.shape[1] + 1))
+    table = long_array(len(cells) + 1, sums.shape[1] + 1)
     table[1:, :-1], table[1:, -1] = sums, weights
     if channels is not None and channels.kind == "measurements":
         table[1:, 0] -= weights * (sums.sum() / weights.sum())

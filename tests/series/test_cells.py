@@ -127,3 +127,11 @@ def test_the_units_of_a_background_and_an_exposure_count():
     assert rate.to_value("1 / (s cm2)") == pytest.approx(0.01)
     with pytest.raises(ValueError, match="background must be a rate"):
         bbnd.segment(times, background=3 * units.m)
+
+
+def test_a_long_series_is_the_same_on_pages_of_its_own(rng, monkeypatch, tmp_path):
+    times = np.r_[rng.random(2000), rng.uniform(0.4, 0.5, 300)]
+    usual = bbnd.segment(times)
+    monkeypatch.setattr("bbnd.base.memory._LARGE", 1000)
+    bbnd.segment(times).save(tmp_path / "saved")
+    assert bbnd.load(tmp_path / "saved").rates.tolist() == usual.rates.tolist()

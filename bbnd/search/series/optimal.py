@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bbnd.base.memory import long_array
 from bbnd.base.types import Floats, Ints
 from bbnd.search.series.optimal_bounded import sweep_bounded
 from bbnd.search.series.optimal_dual import sweep_dual
@@ -43,7 +44,7 @@ def _limited(path: Path, penalty: float, latest: Ints | None, max_blocks: int) -
 
 
 def _opening(cells: int) -> Floats:
-    scores = np.full(cells + 1, -np.inf)
+    scores = long_array(cells + 1, fill=-np.inf)
     scores[0] = 0.0
     return scores
 
