@@ -26,6 +26,12 @@ def disc(rng: Generator) -> Search:
     return events(points[np.hypot(*points.T) < 1])
 
 
+def whole_sky(rng: Generator) -> Search:
+    """Search isotropic events."""
+    places = np.c_[rng.uniform(0, 360, 2000), np.degrees(np.arcsin(rng.uniform(-1, 1, 2000)))]
+    return partial(bbnd.coalesce, bbnd.tessellate(places, sky=True))
+
+
 def image(rng: Generator, mean: float) -> Search:
     """Search a vignetted image with a chip gap."""
     return partial(bbnd.segment_counts, rng.poisson(mean * VIGNETTING), exposure=VIGNETTING)
@@ -37,9 +43,18 @@ CASES: dict[str, tuple[int, Callable[[Generator], Search]]] = {
     "2D, round field of 1,600": (600, disc),
     "2D, 30,000 events": (150, lambda rng: events(rng.random((30_000, 2)))),
     "2D, 1,000 events on 30 by 30 integers": (600, lambda rng: events(rng.integers(30, size=(1000, 2)))),
+    "2D, 1,000 events on 10 by 100 oblong pixels": (
+        600,
+        lambda rng: events(rng.integers([10, 100], size=(1000, 2)) * [10, 1]),
+    ),
+    "The whole sky, 2,000 events": (600, whole_sky),
     **{f"Vignetted image, {mean:g} a pixel": (600, partial(image, mean=mean)) for mean in (0.1, 3, 3000)},
     "Cube of 10 by 10 by 10, 1 a pixel": (600, lambda rng: partial(bbnd.segment_counts, rng.poisson(1, (10,) * 3))),
     "3D, 700 events": (600, lambda rng: events(rng.random((700, 3)))),
+    "3D, 1,000 exact times in 8 by 8 pixels": (
+        600,
+        lambda rng: events(np.c_[rng.integers(8, size=(1000, 2)), rng.uniform(0, 8, 1000)]),
+    ),
     "5D, 500 events": (200, lambda rng: events(rng.random((500, 5)))),
     "9D, 500 events": (200, lambda rng: events(rng.random((500, 9)))),
 }

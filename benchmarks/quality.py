@@ -10,7 +10,7 @@ from sklearn.cluster import HDBSCAN
 from sklearn.metrics import adjusted_rand_score
 
 import bbnd
-from bbnd.base.types import Floats
+from bbnd.base.types import Floats, Ints
 
 SQUARE = [(0, 1), (0, 1)]
 WIDTH, PIXELS, BACKGROUND = 0.005, 256, 10_000
@@ -80,18 +80,20 @@ def closest_pairs(rng: np.random.Generator, counts: int, threshold: float) -> li
 
 
 def clusters() -> Iterator[str]:
-    """Yield the adjusted Rand index on clusters in noise, and how often uniform points are said to hold a cluster."""
+    """Yield the adjusted Rand index of bbnd, HDBSCAN and a tuned HDBSCAN, and how often noise has a cluster."""
     rng = np.random.default_rng(0)
-    yield "| Dimensions | bbnd | HDBSCAN, defaults | HDBSCAN, tuned on the truth | Clusters in noise: bbnd, HDBSCAN |"
-    yield "|---|---|---|---|---|"
+    yield "| Dimensions | In noise | With no noise | Clusters in uniform points: bbnd, HDBSCAN |\n|---|---|---|---|"
+    tools = [bbnd.BlockClustering(), *(HDBSCAN(size, copy=True) for size in (5, 15, 30, 60, 120))]
+
+    def scores(points: Floats, truth: Ints) -> tuple[float, float, float]:
+        ours, *theirs = (adjusted_rand_score(truth, tool.fit_predict(points)) for tool in tools)
+        return ours, theirs[0], max(theirs)
+
     for dimension in (2, 3, 5, 8, 10):
-        scores = []
-        for _ in range(3):
-            points, truth = clusters_in_noise(rng, 3000, dimension)
-            tools = [bbnd.BlockClustering(), *(HDBSCAN(size, copy=True) for size in (5, 15, 30, 60, 120))]
-            ours, *theirs = (adjusted_rand_score(truth, tool.fit_predict(points)) for tool in tools)
-            scores.append((ours, theirs[0], max(theirs)))
+        noisy = [clusters_in_noise(rng, 3000, dimension) for _ in range(3)]
+        clean = [(points[truth >= 0], truth[truth >= 0]) for points, truth in noisy]
+        means = (np.mean([scores(*sample) for sample in samples], axis=0) for samples in (noisy, clean))
+        indices = " | ".join(", ".join(f"{score:.2f}" for score in mean) for mean in means)
         noise = rng.random((20, 500, dimension))
         alarms = (sum(tool.fit_predict(points).max() >= 0 for points in noise) for tool in tools[:2])
-        means = " | ".join(f"{score:.2f}" for score in np.mean(scores, axis=0))
-        yield f"| {dimension} | {means} | {' and '.join(map(str, alarms))} of 20 |"
+        yield f"| {dimension} | {indices} | {' and '.join(map(str, alarms))} of 20 |"

@@ -19,7 +19,7 @@ _UNEVEN = 2.0
 #: Lanes matter once this share of the events, or this many, have their nearest neighbour in their own.
 _IN_LANES = (0.15, 1000)
 #: With this share of the events tied, cells are mostly whole pixels, whatever their shape.
-_CROWDED = 0.4
+_CROWDED = 0.8
 
 
 def has_lanes(working: Floats, frame: Frame, lattice: Lattice) -> bool:
