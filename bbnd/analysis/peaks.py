@@ -22,6 +22,10 @@ _WIDENING = 3.3
 _FIELD = 0.5
 #: Round a speck on a broad block, the ground is flat if its rate is under this many times the block's.
 _LEVEL = 1.3
+#: A saddle with less than this many times the room of a peak's next shell may be a ridge, with lower ground beside it.
+_SHELL = 3
+#: On flat ground a peak needs only this share of the threshold. It bars a lone small cell in a corner of the window.
+_VOUCHED = 0.65
 #: A wide block with fewer events than this, and a smaller share of them, is the end of a heavy tail and not flat.
 _OUTSKIRTS = (100, 0.05)
 
@@ -34,7 +38,7 @@ class Peak:
     base: int = -1  # the block on which it stands
     saddle: int = -1  # the block at which it first meets a greater peak, or else its base
     higher: "Peak | None" = None
-    significance: float = 0.0  # over its saddle, in standard deviations
+    significance: float = 0.0  # over its saddle or the ground round it, in standard deviations
 
 
 class Reading(NamedTuple):
@@ -151,13 +155,16 @@ class _Flood:
         # On flat ground, the search's own calibration has already vouched for it.
         is_flat = self.rates[saddle] <= self.field_rate and self.counts[saddle] >= self.fewest_in_field
         if not is_flat and 0 < heights.max() < 3 * self.threshold:
-            # A shell of a smooth peak is brighter on its inner side, where chance clumps would pass for peaks.
+            # A shell of a smooth peak is brighter on its inner side, where chance clumps would pass for peaks, and
+            # fainter on its outer side, where real ones would be missed. So the cells just round the peak decide.
             best = peak.blocks[: heights.argmax() + 1]
-            rate = max(self.terrain.rate_round(best), self.rates[saddle])
+            rate, breadth = self.terrain.rate_round(best), self.sizes[saddle] / self.sizes[best].sum()
+            if rate == 0 or breadth < _SHELL * self.jump:
+                rate = max(rate, self.rates[saddle])
             heights = significance(*upper, self.counts[saddle], self.counts[saddle] / rate)[: len(best)]
-            is_flat = rate < _LEVEL * self.rates[saddle] and self.sizes[saddle] > self.jump**3 * self.sizes[best].sum()
+            is_flat = rate < _LEVEL * self.rates[saddle] and breadth > self.jump**3
         peak.significance, peak.saddle, peak.higher = float(heights.max()), saddle, higher
-        return bool(peak.significance > (0 if is_flat else strictness * self.threshold))
+        return bool(peak.significance > (_VOUCHED if is_flat else strictness) * self.threshold)
 
     def _unite(self, block: int, islands: list[_Island]) -> _Island:
         """Make one island of these and the block, relabelling the smaller ones."""

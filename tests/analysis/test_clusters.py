@@ -100,10 +100,20 @@ def test_clusters_of_very_different_density_in_other_units(rng):
     assert found.blocks_.volumes.sum() == pytest.approx(10, rel=0.1)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_lone_point_in_a_corner_is_no_cluster(seed):
+    rng = np.random.default_rng(seed)
+    points = np.vstack([rng.normal(size=(2000, 3)), rng.uniform(-6, 6, (3000, 3))])
+    labels = bbnd.BlockClustering().fit_predict(points)
+    assert np.bincount(labels[labels >= 0]).min() > 2
+
+
 def test_a_thin_bridge_does_not_join_two_clusters(rng):
     bridge = np.column_stack([rng.uniform(0, 10, 150), rng.normal(0, 0.05, 150)])
-    found, truth = fit(rng.normal([0, 0], 1, (800, 2)), rng.normal([10, 0], 1, (800, 2)), bridge, scales=None)
-    members = np.flatnonzero(found.labels_[:1600] >= 0)
+    ends = rng.normal([0, 0], 1, (800, 2)), rng.normal([10, 0], 1, (800, 2))
+    found, truth = fit(*ends, bridge, scales=None)
+    on_bridge = (abs(np.vstack(ends) - [5, 0]) < [2.5, 0.15]).all(axis=1)  # such a point may go to either end
+    members = np.flatnonzero((found.labels_[:1600] >= 0) & ~on_bridge)
     assert len(members) > 1350
     assert adjusted_rand_score(truth[members], found.labels_[members]) == 1
 

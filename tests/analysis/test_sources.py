@@ -60,6 +60,18 @@ def test_counts_on_the_steep_flank_of_a_parent_are_not_low(rng):
     assert np.mean(found) == pytest.approx(100, abs=9)
 
 
+def test_faint_sources_on_the_outskirts_of_a_halo_are_judged_by_the_ground_round_them(rng):
+    found = 0
+    angles = np.arange(10) * np.pi / 5
+    centres = 0.5 + 0.25 * np.column_stack([np.cos(angles), np.sin(angles)])
+    for _ in range(12):
+        groups = [rng.normal(centre, 0.004, (14, 2)) for centre in centres]
+        halo = rng.normal(0.5, 0.1, (6000, 2)).clip(0, 1)
+        positions = bbnd.segment(np.vstack([rng.random((3500, 2)), halo, *groups]), window=SQUARE).sources().positions
+        found += (np.linalg.norm(centres[:, None] - positions, axis=2).min(axis=1) < 0.015).sum()
+    assert found >= 0.7 * 120  # against the mean rate of their shell, 0.6 are
+
+
 def test_a_source_on_the_rim_is_flagged(rng):
     assert list(sources_in(rng, abs(rng.normal([0, 0.5], 0.01, (80, 2)))).to_table()["at_edge"]) == [True]
 
