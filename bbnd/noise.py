@@ -9,6 +9,7 @@ from bbnd.base.adjacency import as_matrix, from_matrix
 from bbnd.base.progress import track
 from bbnd.base.types import Floats
 from bbnd.geometry.cells import Cells
+from bbnd.geometry.layout import VoronoiLayout
 from bbnd.geometry.pixels import PixelLayout
 from bbnd.models.calibrated import Kind, lowest_penalty, weighted_faces
 from bbnd.models.model import Model, prepare
@@ -31,8 +32,8 @@ def kind_of(cells: Cells) -> Kind:
 def graph_of(cells: Cells) -> Graph:
     """Return the graph that the engine searches."""
     adjacency = cells.adjacency
-    if cells.layout is not None:
-        adjacency = weighted_faces(adjacency, cells.layout.dimension, getattr(cells.layout, "occupancy", None))
+    if isinstance(layout := cells.layout, VoronoiLayout | PixelLayout):
+        adjacency = weighted_faces(adjacency, layout.dimension, layout.occupancy, layout.at_wall)
     return as_graph(cells.statistics, adjacency)
 
 

@@ -41,6 +41,7 @@ CASES: dict[str, tuple[int, Callable[[Generator], Search]]] = {
     "1D, 500 events": (10_000, lambda rng: events(rng.random(500))),
     "2D, 200 events": (4000, lambda rng: events(rng.random((200, 2)))),
     "2D, round field of 1,600": (600, disc),
+    "2D, 2,000 events in a strip of 30 to 1": (600, lambda rng: events(rng.random((2000, 2)) * [30, 1])),
     "2D, 30,000 events": (150, lambda rng: events(rng.random((30_000, 2)))),
     "2D, 1,000 events on 30 by 30 integers": (600, lambda rng: events(rng.integers(30, size=(1000, 2)))),
     "2D, 1,000 events on 10 by 100 oblong pixels": (
@@ -51,6 +52,7 @@ CASES: dict[str, tuple[int, Callable[[Generator], Search]]] = {
     **{f"Vignetted image, {mean:g} a pixel": (600, partial(image, mean=mean)) for mean in (0.1, 3, 3000)},
     "Cube of 10 by 10 by 10, 1 a pixel": (600, lambda rng: partial(bbnd.segment_counts, rng.poisson(1, (10,) * 3))),
     "3D, 700 events": (600, lambda rng: events(rng.random((700, 3)))),
+    "3D, 1,500 events in a slab of 6 to 1": (600, lambda rng: events(rng.random((1500, 3)) * [6, 6, 1])),
     "3D, 1,000 exact times in 8 by 8 pixels": (
         600,
         lambda rng: events(np.c_[rng.integers(8, size=(1000, 2)), rng.uniform(0, 8, 1000)]),

@@ -26,7 +26,8 @@ class VoronoiLayout:
     engine: str
     working_sites: Floats
     sizes: Floats  # volumes before exposure, in the user's units
-    at_edge: Bools
+    at_edge: Bools  # beside the window's wall, or a gap in the exposure
+    at_wall: Bools  # leaves out the gaps, across which cells meet
     occupancy: Floats | None  # the share of each cell that its own site of the lattice takes
     links: tuple[Any, ...] = ()  # in 2D, the parts of the cells' adjacency list, for outlines
     exposure_map: tuple[Floats, tuple[Floats, ...]] | None = None  # its values and edges

@@ -55,7 +55,8 @@ class PixelLayout:
     weights: Floats  # what each pixel adds to its cell's volume
     pixels: Ints  # the flat index of each cell's own pixel
     sizes: Floats
-    at_edge: Bools
+    at_edge: Bools  # beside the array's wall, or an unusable pixel
+    at_wall: Bools  # leaves out the gaps, across which cells meet
     occupancy: Floats
 
     @property
@@ -107,11 +108,13 @@ def pixel_cells(counts: Ints, weights: Floats, frame: PixelFrame) -> Cells:
     links = _touching(cell_of_pixel, len(pixels))
     volumes = np.bincount(cell_of_pixel.ravel(), weights.ravel())
     sizes = np.bincount(cell_of_pixel.ravel(), (pixel_volumes(frame.edges) * usable).ravel())
-    at_edge = np.zeros(len(pixels), bool)
+    at_edge, at_wall = np.zeros((2, len(pixels)), bool)
     at_edge[cell_of_pixel[usable & ~_interior(usable)]] = True
+    for axis in range(counts.ndim):
+        at_wall[cell_of_pixel.take([0, -1], axis)] = True
     cell_of_pixel[~usable] = -1
     occupancy = np.maximum(weights.ravel()[pixels] / volumes, np.finfo(np.float32).tiny).astype(np.float32)
-    layout = PixelLayout(frame, cell_of_pixel, weights, pixels, sizes, at_edge, occupancy)
+    layout = PixelLayout(frame, cell_of_pixel, weights, pixels, sizes, at_edge, at_wall, occupancy)
     return Cells(counts.ravel()[pixels] * usable.ravel()[pixels], volumes, cell_of_pixel, layout, links)
 
 

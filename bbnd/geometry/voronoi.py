@@ -62,14 +62,14 @@ def voronoi_cells(working: Floats, field: Field, engine: str) -> Cells:
 
     sizes = diagram.sizes * (frame.unit_volume * (1.0 if is_exact else window.volume / diagram.sizes.sum()))
     volumes = sizes = np.maximum(sizes, np.finfo(float).tiny, out=sizes)
-    at_edge = diagram.at_edge
+    at_edge = at_wall = diagram.at_edge
     if exposure is not None:
         means, has_gap = average_over_cells(_in_working_coordinates(exposure, field), boxed, tree, domain)
-        volumes, at_edge = sizes * np.maximum(means, 1e-12 * means.max()), at_edge | has_gap
+        volumes, at_edge = sizes * np.maximum(means, 1e-12 * means.max()), at_wall | has_gap
 
     occupancy = _occupancy(tree.sites, sizes, field)
     links = tuple(diagram.links) if dimension == 2 else ()
-    layout = VoronoiLayout(frame, window, field.lattice, engine, tree.sites, sizes, at_edge, occupancy, links)
+    layout = VoronoiLayout(frame, window, field.lattice, engine, tree.sites, sizes, at_edge, at_wall, occupancy, links)
     return Cells(np.bincount(cell_of_event), volumes, cell_of_event, layout, diagram.links)
 
 

@@ -13,13 +13,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bbnd.base.adjacency import Adjacency
-from bbnd.base.types import Floats
+from bbnd.base.types import Bools, Floats
 
 #: The boundary weight for continuous positions, by dimension.
 _WEIGHTS = {2: 0.17, 3: 0.043, 4: 0.075, 5: 0.075, 6: 0.08, 7: 0.085, 8: 0.095, 9: 0.11, 10: 0.135}
 #: The weight that a face between two full pixels needs: they are noisier than Voronoi cells and have fewer faces.
 _FULL_PIXEL_WEIGHTS = {2: 0.56, 3: 0.48}
 _FULL_PIXEL_WEIGHT = 0.5
+#: A block pays nothing along the window's wall, so noise would gather there. Each face that meets the wall counts for
+#: this many more, at which a square, a strip and a torus alarm equally often.
+_WALL_TOLLS = {2: 4.5, 3: 2.3}
+#: The toll sets in between these numbers of cells. With fewer, all are at the wall.
+_TOLL_RAMP = (10, 300)
 #: Noise has less room to wind among fewer cells than this, so the weight is eased.
 _ROOMY = 3000
 #: With fewer events a pixel than this, a lattice is as good as continuous.
@@ -50,7 +55,7 @@ def _occam(times_brighter: float) -> float:
     return 0.5 * float(np.log(times_brighter))
 
 
-def weighted_faces(adjacency: Adjacency, dimension: int, occupancy: Floats | None) -> Adjacency:
+def weighted_faces(adjacency: Adjacency, dimension: int, occupancy: Floats | None, at_wall: Bools) -> Adjacency:
     """Scale the faces so that one boundary weight suits every part of a field."""
     start, neighbour, boundary = adjacency
     degree = np.diff(start)
@@ -63,6 +68,11 @@ def weighted_faces(adjacency: Adjacency, dimension: int, occupancy: Floats | Non
         full = _FULL_PIXEL_WEIGHTS.get(dimension, _FULL_PIXEL_WEIGHT) / _WEIGHTS[dimension]
         scale = (1 + (full - 1) * occupancy**1.5).astype(np.float32)
         boundary = boundary * np.minimum(np.repeat(scale, degree), scale[neighbour])
+    if dimension in _WALL_TOLLS:
+        arcs = np.flatnonzero(at_wall[neighbour])
+        arcs = arcs[at_wall[np.searchsorted(start, arcs, side="right") - 1]]
+        boundary = boundary.copy()
+        boundary[arcs] += np.interp(np.log(len(degree)), np.log(_TOLL_RAMP), [0, _WALL_TOLLS[dimension]])
     return Adjacency(start, neighbour, boundary)
 
 

@@ -60,7 +60,7 @@ class Piece(NamedTuple):
     sites: Sites
     volumes: Floats
     occupancy: Floats  # 0 for continuous positions
-    at_edge: Bools
+    at_wall: Bools
     first: Ints  # of each face, the place of its cell in this piece
     second: Ints  # and the name of the other
     boundary: Floats
@@ -68,7 +68,7 @@ class Piece(NamedTuple):
     def where(self, kept: Bools) -> "Piece":
         """Return some of the cells, with their faces."""
         listed, place = kept[self.first], np.cumsum(kept, dtype=np.int32) - 1
-        cells = self.sites.where(kept), self.volumes[kept], self.occupancy[kept], self.at_edge[kept]
+        cells = self.sites.where(kept), self.volumes[kept], self.occupancy[kept], self.at_wall[kept]
         return Piece(*cells, place[self.first[listed]], self.second[listed], self.boundary[listed])
 
 
@@ -89,7 +89,7 @@ class Tile(NamedTuple):
     graph: Graph
     own: slice
     positions: Floats  # these two are of its own cells only
-    at_edge: Bools
+    at_wall: Bools
 
 
 def find_sites(events: Floats, tile: int, *, plan: Plan) -> tuple[Sites, Sites, list[int]]:
@@ -124,7 +124,7 @@ def build_cells(sites: Sites, skins: list[Sites], tile: int, *, plan: Plan) -> t
 
     occupancy = np.zeros(count, np.float32) if layout.occupancy is None else layout.occupancy[own]
     once = names[first] < names[other]
-    columns = cells.volumes[own], occupancy, layout.at_edge[own], first[once], names[other[once]], links.data[once]
+    columns = cells.volumes[own], occupancy, layout.at_wall[own], first[once], names[other[once]], links.data[once]
     piece = Piece(sites._replace(reach=reach), *columns)
     hem = piece.where(tiling.depths(sites.positions, tile) <= reach)
     borrowers = tiling.within_reach(hem.sites.positions, hem.sites.reach, tile)
@@ -162,7 +162,8 @@ def add_overlap(piece: Piece, hems: list[Piece], tile: int, *, plan: Plan) -> Ti
     place = np.minimum(np.searchsorted(names, second), len(names) - 1).astype(np.int32)
     present = names[place] == second
     adjacency = from_faces(len(names), first[present], place[present], boundary[present])
-    adjacency = weighted_faces(adjacency, len(plan.tiling.periods), occupancy if occupancy.any() else None)
+    at_wall = np.concatenate([part.at_wall for part in pieces])
+    adjacency = weighted_faces(adjacency, len(plan.tiling.periods), occupancy if occupancy.any() else None, at_wall)
     own = slice(*np.searchsorted(names, [tile * TILE, (tile + 1) * TILE]).tolist())
     graph = as_graph(np.column_stack([counts, volumes]), adjacency)
-    return Tile(names, graph, own, piece.sites.positions, piece.at_edge)
+    return Tile(names, graph, own, piece.sites.positions, piece.at_wall)

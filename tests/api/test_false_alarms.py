@@ -6,7 +6,9 @@ import pytest
 from scipy.stats import binom
 
 import bbnd
+from bbnd.base.adjacency import faces
 from bbnd.models.calibrated import Kind, tabulated_penalty
+from bbnd.noise import graph_of
 
 RATE, TRIALS = 0.2, 150
 VIGNETTING = np.exp(-(np.mgrid[-1:1:20j, -1:1:20j] ** 2).sum(axis=0))
@@ -21,6 +23,27 @@ def assert_true_rate(search):
 def test_events(rng, events, dimension):
     window = [(0, 1)] * dimension
     assert_true_rate(lambda: bbnd.segment(rng.random((events, dimension)), window=window, false_alarm=RATE))
+
+
+@pytest.mark.parametrize("sides", [(30, 1), (6, 6, 1)])
+def test_a_window_that_is_mostly_wall(rng, sides):
+    window = [(0, side) for side in sides]
+    assert_true_rate(lambda: bbnd.segment(rng.random((600, len(sides))) * sides, window=window, false_alarm=RATE))
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_window_with_no_wall(rng, dimension):
+    torus = dict.fromkeys(range(dimension), (0, 1))
+    assert_true_rate(lambda: bbnd.segment(rng.random((400, dimension)), periodic=torus, false_alarm=RATE))
+
+
+def test_only_faces_that_meet_the_wall_pay_its_toll():
+    exposure = np.ones((30, 30)) * (np.arange(30) != 12)
+    cells = bbnd.segment_counts(np.full((30, 30), 9) * (exposure > 0), exposure=exposure).cells
+    first, second, boundary = faces(graph_of(cells).adjacency)
+    dear = boundary > 1.5 * boundary.min()
+    border = np.setdiff1d(cells.cell_of_event, cells.cell_of_event[1:-1, 1:-1])
+    np.testing.assert_array_equal(np.union1d(first[dear], second[dear]), border)
 
 
 @pytest.mark.parametrize("events", [150, 1500])
