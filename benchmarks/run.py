@@ -24,7 +24,8 @@ def main() -> None:
     parser.add_argument("--picture", type=Path, default=Path(__file__).resolve().parents[1] / "docs" / "scaling.png")
     options = parser.parse_args()
     arguments = {"speed": [options.picture], "commands": [options.detect]}
-    for part in options.only:
+    # A child's peak memory starts from its parent's, so the parts that measure it must come first.
+    for part in sorted(options.only, key=list(PARTS).index):
         print(f"\n## {part}\n")
         for line in resolve_name(PARTS[part])(*arguments.get(part, [])):
             print(line, flush=True)
