@@ -22,8 +22,9 @@ _WIDENING = 3.3
 _FIELD = 0.5
 #: Round a speck on a broad block, the ground is flat if its rate is under this many times the block's.
 _LEVEL = 1.3
-#: A saddle with less than this many times the room of a peak's next shell may be a ridge, with lower ground beside it.
-_SHELL = 3
+#: A ridge has lower ground beside it too. To count as a shell, a saddle must lead to a greater peak, have this many
+#: times the room of the peak's own next shell, and keep this share of its rate round the peak.
+_SHELL, _SLOPE = 3, 0.5
 #: On flat ground a peak needs only this share of the threshold. It bars a lone small cell in a corner of the window.
 _VOUCHED = 0.65
 #: A wide block with fewer events than this, and a smaller share of them, is the end of a heavy tail and not flat.
@@ -159,7 +160,8 @@ class _Flood:
             # fainter on its outer side, where real ones would be missed. So the cells just round the peak decide.
             best = peak.blocks[: heights.argmax() + 1]
             rate, breadth = self.terrain.rate_round(best), self.sizes[saddle] / self.sizes[best].sum()
-            if rate == 0 or breadth < _SHELL * self.jump:
+            on_shell = higher is not None and breadth > _SHELL * self.jump and rate > _SLOPE * self.rates[saddle]
+            if not on_shell:
                 rate = max(rate, self.rates[saddle])
             heights = significance(*upper, self.counts[saddle], self.counts[saddle] / rate)[: len(best)]
             is_flat = rate < _LEVEL * self.rates[saddle] and breadth > self.jump**3

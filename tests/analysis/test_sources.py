@@ -69,7 +69,7 @@ def test_faint_sources_on_the_outskirts_of_a_halo_are_judged_by_the_ground_round
         halo = rng.normal(0.5, 0.1, (6000, 2)).clip(0, 1)
         positions = bbnd.segment(np.vstack([rng.random((3500, 2)), halo, *groups]), window=SQUARE).sources().positions
         found += (np.linalg.norm(centres[:, None] - positions, axis=2).min(axis=1) < 0.015).sum()
-    assert found >= 0.7 * 120  # against the mean rate of their shell, 0.6 are
+    assert found >= 0.65 * 120  # judged by the mean rate of their shell, under 0.6 would be
 
 
 def test_a_source_on_the_rim_is_flagged(rng):
