@@ -106,10 +106,9 @@ def test_heavy_tails_do_not_squash_the_pair_plot(rng):
 
 @pytest.mark.parametrize("options", [{"axes": (0, 0)}, {"axes": "xy"}, {"axes": ("x", "w")}, {"at": (0, 0)}])
 def test_bad_options_are_named(rng, options):
-    before = pyplot.get_fignums()
     with pytest.raises(ValueError, match=f"^{next(iter(options))} "):
         bbnd.segment(rng.random((50, 2))).plot(**options)
-    assert pyplot.get_fignums() == before
+    assert not pyplot.get_fignums()
 
 
 def test_a_bare_graph_is_refused():
