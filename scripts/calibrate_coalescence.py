@@ -1,4 +1,4 @@
-"""Write ``bbnd/models/tables/coalescence.json``: the penalties that give each false-alarm probability in 2D to 10D.
+"""Write ``bbnd/calibration/tables/coalescence.json``: the penalty for each false-alarm probability in 2D to 10D.
 
 Run it with ``--fresh`` after any change to the cells, the default model or the search. It takes about an hour of CPU.
 Trials are kept under ``build/``, so an interrupted run carries on where it stopped.
@@ -15,8 +15,9 @@ import numpy as np
 
 import bbnd
 from bbnd.base.types import Floats
-from bbnd.models.calibrated import alarm_rate, boundary_weight_for
-from bbnd.noise import critical_penalties, flat_cells, graph_of, kind_of
+from bbnd.calibration.graph.noise import flat_cells, graph_of, kind_of
+from bbnd.calibration.graph.table import alarm_rate, boundary_weight_for
+from bbnd.calibration.simulation import search_noisy_graphs
 
 ROOT = Path(__file__).resolve().parents[1]
 TRIALS_FOLDER = ROOT / "build" / "coalescence-trials"
@@ -60,7 +61,7 @@ def simulate(family: Family, cells: int) -> Floats:
     if not path.exists():
         bbnd.set_threads(1)
         rng = np.random.default_rng([dimension, round(mean * 1000), pixels, cells])
-        found = critical_penalties(
+        found = search_noisy_graphs(
             lambda: graph_of(flat_cells(rng, dimension, cells, mean, pixels)),
             trials[cells],
             bbnd.PoissonGamma(),
@@ -85,7 +86,7 @@ def summarise(family: Family, samples: list[Floats]) -> dict[str, Any]:
     example = flat_cells(np.random.default_rng(0), family.dimension, 3000, family.events_per_site, family.pixels)
     return {
         "dimension": family.dimension,
-        "crowding": round(kind_of(example).crowding, 3),
+        "counts_per_pixel": round(kind_of(example).counts_per_pixel, 3),
         "pixels": [True, False] if family.events_per_site >= CROWDED else [family.pixels],
         "cells": list(family.trials),
         "tail_scale": round(pooled.mean(), 3),
@@ -105,10 +106,10 @@ def main() -> None:
     with ProcessPoolExecutor(options.processes) as pool:
         jobs = [(family, [pool.submit(simulate, family, cells) for cells in family.trials]) for family in families()]
         table = [summarise(family, [job.result() for job in sizes]) for family, sizes in jobs]
-    table.sort(key=lambda family: (family["dimension"], family["crowding"]))
+    table.sort(key=lambda family: (family["dimension"], family["counts_per_pixel"]))
     lines = ",\n".join(json.dumps(family) for family in table)
     text = f'{{"false_alarms": {FALSE_ALARMS.tolist()},\n"families": [\n{lines}\n]}}\n'
-    (ROOT / "bbnd" / "models" / "tables" / "coalescence.json").write_text(text)
+    (ROOT / "bbnd" / "calibration" / "tables" / "coalescence.json").write_text(text)
 
 
 if __name__ == "__main__":

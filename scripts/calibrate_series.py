@@ -1,4 +1,4 @@
-"""Make bbnd/models/tables/series.json: the penalty for each false-alarm probability, for each kind of series.
+"""Make bbnd/calibration/tables/series.json: the penalty for each false-alarm probability, for each kind of series.
 
 Each trial gives the critical penalty of one structureless series under the exact search. Short series are tabulated
 straight from their quantiles. For long ones, alarms come from one changepoint or from a pulse, at the rate
@@ -20,17 +20,17 @@ from numpy.random import Generator
 from scipy.optimize import brentq, minimize
 
 from bbnd.base.types import Floats
+from bbnd.calibration.series.noise import Noise
+from bbnd.calibration.series.penalty import simulate_noise
+from bbnd.calibration.simulation import penalty_at, search_noisy_paths
 from bbnd.models.counting import PoissonGamma
 from bbnd.models.likelihood import GaussianLikelihood, PoissonLikelihood
 from bbnd.models.marginals import GaussianNormal
 from bbnd.models.model import prepare
-from bbnd.models.series_noise import Noise
-from bbnd.models.tail import penalty_at
 from bbnd.search.series import path
 from bbnd.search.series.methods import SeriesSearch
-from bbnd.series.calibration import critical_penalties, simulate_noise
 
-TABLE = Path(__file__).resolve().parents[1] / "bbnd" / "models" / "tables" / "series.json"
+TABLE = Path(__file__).resolve().parents[1] / "bbnd" / "calibration" / "tables" / "series.json"
 FALSE_ALARMS = [0.001, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3]
 SIZES = [2, 3, 5, 10, 30, 100, 300, 1000, 10**4, 10**5, 10**6, 10**7]
 TRIALS = {2: 6000, 3: 6000, 5: 6000, 10: 6000, 30: 6000, 100: 5000, 300: 4000, 1000: 3000, 10**4: 800, 10**5: 100}
@@ -73,7 +73,7 @@ def simulate(family: Noise, size: int, trials: int, seed: int) -> Floats:
         statistics = sparse_bins(noise, rng) if noise.depth < 1 else noise.draw(rng)
         return path.as_path(statistics, *prepare(model, statistics))
 
-    return critical_penalties(draw, SeriesSearch("optimal", ring=noise.ring, every_cut=False), trials, seed, 0.6)
+    return search_noisy_paths(draw, SeriesSearch("optimal", ring=noise.ring, every_cut=False), trials, seed, 0.6)
 
 
 def smooth(critical: dict[int, Floats]) -> Floats:

@@ -72,7 +72,7 @@ class Axis:
         except (TypeError, ValueError) as error:
             raise ValueError(f"{argument} must be one length, as {self._numbers}, got {_brief(value)}") from error
 
-    def dress(self, values: Floats) -> Any:
+    def attach_units(self, values: Floats) -> Any:
         """Return plain positions in the form in which the user gave them."""
         if self.form == "quantity":
             from astropy.units import Quantity
@@ -150,7 +150,7 @@ def as_datetime64(values: Any) -> Any:
     return array.astype("datetime64", copy=False)
 
 
-def dress_volumes(values: Floats, axes: tuple[Axis, ...], power: int = 1) -> Any:
+def attach_volume_units(values: Floats, axes: tuple[Axis, ...], power: int = 1) -> Any:
     """Give volumes (or rates, with a `power` of -1) their unit, if the user's coordinates were quantities."""
     if not any(axis.form in ("quantity", "time") for axis in axes):
         return values

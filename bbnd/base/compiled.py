@@ -7,6 +7,8 @@ from typing import Any
 import numba
 from numba.core import event
 
+from bbnd.base.cache import key_cache_on_sources
+
 Function = Callable[..., Any]
 
 
@@ -47,4 +49,5 @@ class _Announcer(event.Listener):
         pass
 
 
+key_cache_on_sources()
 event.register("numba:compile", _Announcer())

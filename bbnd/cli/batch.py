@@ -12,8 +12,8 @@ from bbnd.base.threads import thread_count
 from bbnd.base.workers import dask_client, has_dask
 from bbnd.cli.job import Outcome, failure, run_job
 from bbnd.cli.outputs import check_folder, default_parent, named_files, numbered, refuse_input
-from bbnd.cli.report import counted, one_line, print_json, print_lines, table_lines
-from bbnd.io.atomic import publish, staging_folder
+from bbnd.io.write.atomic import publish, staging_folder
+from bbnd.jobs.report import counted, one_line, print_json, print_lines, table_lines
 
 Outcomes = Generator[tuple[Path, Outcome], None, None]
 
@@ -110,7 +110,7 @@ def _summary_table(rows: list[Outcome]) -> Any:
 
 def _write_summary(rows: list[Outcome], folder: Path, options: Namespace) -> Path:
     """Write the summary, unless it is there already. A different one is replaced only with ``--overwrite``."""
-    from bbnd.io.table_writer import write_table
+    from bbnd.io.write.tables import write_table
 
     table = _summary_table([{**row, "status": "failed" if "error" in row else "done"} for row in rows])
     with staging_folder(folder) as staging:

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from bbnd.cli.report import Report, blocks_json, counted, table_lines
+from bbnd.jobs.report import Report, blocks_json, counted, table_lines
 
 SUMMARY = "segment a simulated field, and draw it"
 READS_FILES = False
@@ -14,10 +14,10 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(path: None, options: Namespace) -> Report:
     """Simulate the field, and segment it."""
-    from bbnd.arrays import Points
+    from bbnd.api.segmentation import segment
+    from bbnd.base.arrays import Points
     from bbnd.base.axes import Axis
     from bbnd.plot.field import plot_field
-    from bbnd.segmentation import segment
     from bbnd.simulate.fields import WINDOW, simulate_field
 
     events = Points(simulate_field(seed=1), axes=(Axis("x", "pix"), Axis("y", "pix")))

@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from bbnd.cli.options import INCIDENTAL
-from bbnd.cli.outputs import named_files, stem_of, write_report
-from bbnd.cli.report import explain
+from bbnd.cli.outputs import named_files, stem_of
 from bbnd.cli.single import make_report
-from bbnd.io.atomic import flush, staging_folder
+from bbnd.io.write.atomic import flush, staging_folder
+from bbnd.jobs.report import explain
+from bbnd.jobs.result import write_report
 from bbnd.version import __version__
 
 RECORD = "result.json"

@@ -21,7 +21,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from bbnd.cli.options import add_shared_options
-from bbnd.cli.report import explain, one_line
+from bbnd.jobs.report import explain, one_line
 from bbnd.version import __version__
 
 COMMANDS = ("demo", "segment", "lightcurve", "detect", "cluster")

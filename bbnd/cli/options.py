@@ -3,15 +3,9 @@
 import math
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from bbnd.io.fasta import Sequences
-    from bbnd.io.images import Image
-    from bbnd.io.table import Table
+from typing import Any
 
 Span = tuple[Any, Any]
 
@@ -68,26 +62,12 @@ def add_selection_options(parser: ArgumentParser) -> None:
     parser.add_argument("--time", type=span, metavar="LOW:HIGH", help="keep this range of time; for dates, LOW..HIGH")
 
 
-def read_input(path: str, options: Namespace) -> "Table | Image | Sequences":
-    """Read a file with the shared options. Every column is kept: the command chooses among them."""
-    from bbnd.io.reader import read
+def call(job: Callable[..., Any], path: str, options: Namespace) -> Any:
+    """Run a job on a file. It takes the command's options under the same names."""
+    from inspect import signature
 
-    return read(path, hdu=options.hdu, decimal=options.decimal, date_order=options.date_order)
-
-
-@contextmanager
-def about(subject: object) -> Iterator[None]:
-    """Say which file or option a complaint is about."""
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{subject}: {error}") from error
-
-
-def refuse(options: Namespace, unwanted: tuple[str, ...], data: str) -> None:
-    """Refuse any of these options that was given, as it does not suit the `data`."""
-    if given := [name for name in unwanted if getattr(options, name)]:
-        raise ValueError(f"--{given[0].replace('_', '-')} does not apply to {data}")
+    given = {name: getattr(options, name, None) for name in signature(job).parameters}
+    return job(path, **{name: value for name, value in given.items() if value is not None})
 
 
 def names(text: str) -> list[str]:
@@ -156,13 +136,3 @@ def periods(text: str) -> dict[str, float | Span]:
     """Parse ``NAME=PERIOD`` or ``NAME=LOW:HIGH``, between commas. With one column the name may be left out."""
     pairs = (part.rpartition("=") for part in text.split(","))
     return {name.strip(): span(value) if ":" in value else finite_number(value) for name, _, value in pairs}
-
-
-def periods_by_axis(named: dict[str, float | Span] | None, columns: list[str]) -> dict[int, float | Span] | None:
-    """Turn the names in ``--periodic`` into the numbers of the axes, as the library takes them."""
-    if named is None:
-        return None
-    numbers = {name.casefold(): axis for axis, name in enumerate(columns)} | ({"": 0} if len(columns) == 1 else {})
-    if unknown := [name for name in named if name.casefold() not in numbers]:
-        raise ValueError(f"--periodic must be NAME=PERIOD for one of {', '.join(columns)}, got the name {unknown[0]!r}")
-    return {numbers[name.casefold()]: period for name, period in named.items()}

@@ -7,12 +7,11 @@ from argparse import Namespace
 from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
-from typing import Any
 
-from bbnd.cli.report import Report
-from bbnd.io.atomic import publish, staging_folder
+from bbnd.io.write.atomic import publish, staging_folder
+from bbnd.jobs.report import Report
+from bbnd.jobs.result import write_report
 
-_PLOT_DPI = 150
 _SUFFIXES = re.compile(r"(\.\w{1,7})?(\.(gz|bz2|xz|zip))?$", re.I)
 
 
@@ -44,19 +43,6 @@ def check_folder(folder: Path, *, may_hold_files: bool) -> None:
         raise ValueError(f"{folder} exists already; name another --output, or give --overwrite")
     if not _is_writable(nearest):
         raise ValueError(f"--output must be writable, but {nearest} is read-only")
-
-
-def write_report(report: Report, folder: Path, table_format: str) -> list[str]:
-    """Write all of a report's files into a staging folder, and return their names."""
-    from bbnd.io.table_writer import write_table
-
-    for name, table in report.tables.items():
-        write_table(table(), folder / f"{name}.{table_format}")
-    for name, draw in report.plots.items():
-        _write_plot(draw(), folder / f"{name}.png")
-    for name, write in report.files.items():
-        write(folder / name)
-    return sorted(path.name for path in folder.iterdir())
 
 
 def deliver(report: Report, options: Namespace, default_name: str) -> list[Path]:
@@ -100,14 +86,3 @@ def _claim(wanted: Path) -> Path:
 def _is_writable(folder: Path) -> bool:
     """Respect a folder's read-only mode even for root, whom the system would let write there."""
     return os.access(folder, os.W_OK | os.X_OK) and bool(folder.stat().st_mode & 0o222)
-
-
-def _write_plot(drawn: Any, path: Path) -> None:
-    import numpy as np
-    from matplotlib import pyplot
-
-    figure = drawn if hasattr(drawn, "savefig") else next(ax for ax in np.ravel(drawn) if ax is not None).figure
-    try:
-        figure.savefig(path, dpi=_PLOT_DPI)
-    finally:
-        pyplot.close(figure)

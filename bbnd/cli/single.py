@@ -11,15 +11,16 @@ from typing import TypeVar
 
 from bbnd.base.progress import showing_progress
 from bbnd.base.threads import set_threads
-from bbnd.cli.options import about
 from bbnd.cli.outputs import check_folder, deliver, stem_of
-from bbnd.cli.report import Report, print_json, print_lines
+from bbnd.jobs.report import Report, print_json, print_lines
 
 Result = TypeVar("Result")
 
 
 def run_one(options: Namespace) -> None:
     """Run the command, write its files, and print its summary or its JSON."""
+    from bbnd.jobs.inputs import about
+
     path = options.files[0] if options.files else None
     if options.output:
         check_folder(options.output, may_hold_files=options.overwrite)
@@ -31,9 +32,8 @@ def run_one(options: Namespace) -> None:
     if options.json:
         print_json(report.as_json())
     elif not options.quiet:
-        notes = [f"Note: {note}" for note in dict.fromkeys(report.notes)]
         files = f"Wrote {written[0].parent}/: {', '.join(file.name for file in written)}"
-        print_lines([*report.summary(), *notes, files])
+        print_lines([*report.lines(), files])
 
 
 def make_report(path: str | None, options: Namespace) -> Report:

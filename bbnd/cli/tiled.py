@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bbnd.cli import options as shared
-from bbnd.cli.report import Report, blocks_json, counted, table_lines
-from bbnd.cli.space import given_window, sky_note
+from bbnd.jobs.report import Report, blocks_json, counted, table_lines
 
 if TYPE_CHECKING:
     from dask.array import Array
@@ -52,7 +51,7 @@ def run(path: str, options: Namespace) -> Report:
     events = int(blocks.counts.sum())
     data = f"{counted(events, 'event')} in {', '.join(names)}, in {counted(blocks.options['tiles'], 'tile')}"
     return Report(
-        json=blocks_json(blocks._blocks),
+        json=blocks_json(blocks.merged),
         summary=lambda: [f"{counted(len(blocks), 'block')} from {data}", *table_lines(blocks.to_table())],
         notes=[*notes, *blocks.notes],
         tables={"blocks": blocks.to_table},
@@ -64,7 +63,9 @@ def run(path: str, options: Namespace) -> Report:
 def _refuse_options(options: Namespace) -> None:
     if len(options.files) != 1:
         raise ValueError("a tiled field must be the only input; put its partitions in one folder, and name that")
-    shared.refuse(options, _UNTILED_OPTIONS, "a tiled field")
+    from bbnd.jobs.inputs import refuse
+
+    refuse("a tiled field", **{name: getattr(options, name) for name in _UNTILED_OPTIONS})
     if options.method not in ("auto", "coalesce"):
         raise ValueError(f"--method must be coalesce for a tiled field, got {options.method}")
 
@@ -85,10 +86,12 @@ def _columns(frame: Any, asked: list[str] | None) -> tuple[list[str], list[str]]
 
 def _settings(names: list[str], options: Namespace, notes: list[str]) -> dict[str, Any]:
     """Turn the options into the arguments of `segment_tiled`."""
+    from bbnd.jobs.space import given_window, periods_by_axis, sky_note
+
     settings = {name: getattr(options, name) for name in ("scales", "sky", "skip_nan", "false_alarm")}
     settings |= {
-        "window": given_window(options, len(names)),
-        "periodic": shared.periods_by_axis(options.periodic, names),
+        "window": given_window(options.window, len(names)),
+        "periodic": periods_by_axis(options.periodic, names),
         "events_per_tile": options.events_per_tile,
     }
     if not options.sky and not options.columns and tuple(name.casefold() for name in names) in _SKY:

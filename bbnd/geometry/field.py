@@ -7,17 +7,17 @@ import numpy as np
 
 from bbnd.base.axes import Axis
 from bbnd.base.types import Bools, Floats, Ints
-from bbnd.geometry.dither import dither_by_rank, has_lanes
-from bbnd.geometry.exposure import Exposure
-from bbnd.geometry.frame import Frame, extent, make_frame, name_of, read_cycles
-from bbnd.geometry.given import refuse_outsiders, window_inward, wrap_into
-from bbnd.geometry.grain import Grain, find_grain, infer_grained_window, tied_sites
-from bbnd.geometry.inferred import infer_window
-from bbnd.geometry.lattice import Lattice, find_lattice, sites_held
-from bbnd.geometry.sky import Projection, project_events, project_window, with_one_name_a_pole
-from bbnd.geometry.strays import find_strays
-from bbnd.geometry.voronoi import Field
-from bbnd.geometry.window import Window
+from bbnd.geometry.coordinates.frame import Frame, extent, make_frame, name_of, read_cycles
+from bbnd.geometry.coordinates.sky import Projection, project_events, project_window, with_one_name_a_pole
+from bbnd.geometry.exposure.events import Exposure
+from bbnd.geometry.rounding.dither import dither_by_rank, is_anisotropic
+from bbnd.geometry.rounding.lattice import Lattice, find_lattice, sites_held
+from bbnd.geometry.rounding.rotated_grid import RotatedGrid, find_rotated_grid, infer_rotated_window, tied_sites
+from bbnd.geometry.voronoi.cells import Field
+from bbnd.geometry.window.given import refuse_outsiders, window_inward, wrap_into
+from bbnd.geometry.window.inferred import infer_window
+from bbnd.geometry.window.outliers import find_outliers
+from bbnd.geometry.window.shape import Window
 
 _LOPSIDED = 1000  # axes whose ranges differ by more than this are probably in different units
 _COARSER = 1.2  # turned pixels are more than this many times the step of any lattice that they lie on
@@ -76,24 +76,24 @@ def settle_field(
     if window is None:
         frame, working = _frame_and_events(events, None, scales, cycles, sky)
         steps = np.zeros(len(frame.scales)) if lattice is None else lattice.steps / frame.scales
-        if (strays := find_strays(working[:, frame.periods == 0], steps[frame.periods == 0])) is not None:
-            events.leave_out(strays, "lie far off the field; give a window to keep them")
+        if (outliers := find_outliers(working[:, frame.periods == 0], steps[frame.periods == 0])) is not None:
+            events.leave_out(outliers, "lie far off the field; give a window to keep them")
             frame, working = _frame_and_events(events, None, scales, cycles, sky)
     else:
         frame, working = _frame_and_events(events, window, scales, cycles, sky)
-    if (grain := _explain_ties(events, working, frame, lattice) if resolution is None else None) is not None:
+    if (rotated_grid := _explain_ties(events, working, frame, lattice) if resolution is None else None) is not None:
         lattice = None
     elif lattice is not None:
         events.notes.append(describe_lattice(lattice, events.axes))
-    inner = _infer(events, working, frame, lattice, grain) if window is None else window_inward(window, frame)
+    inner = _infer(events, working, frame, lattice, rotated_grid) if window is None else window_inward(window, frame)
     sides = inner.high - inner.low
     if scales is None and sides.max() > _LOPSIDED * sides.min():
         events.notes.append(
             f"One axis spans {sides.max() / sides.min():.2g} times as much as another, so cells are slices across it. "
             "If their units differ, give scales."
         )
-    settled = Field(frame, inner, lattice, exposure, grain.step if grain else 0.0)
-    if lattice is not None and has_lanes(working, frame, lattice):
+    settled = Field(frame, inner, lattice, exposure, rotated_grid.step if rotated_grid else 0.0)
+    if lattice is not None and is_anisotropic(working, frame, lattice):
         events.notes.append(DITHERED)
         settled = replace(settled, lattice=None)
         working = frame.inward(dither_by_rank(events.values, lattice.steps, settled.allows))
@@ -142,7 +142,7 @@ def _frame_and_events(
     return frame, frame.inward(events.values)
 
 
-def _explain_ties(events: Events, working: Floats, frame: Frame, lattice: Lattice | None) -> Grain | None:
+def _explain_ties(events: Events, working: Floats, frame: Frame, lattice: Lattice | None) -> RotatedGrid | None:
     """Look for pixels that are turned against the axes, if many positions are repeated.
 
     Written with few digits, their centres lie on a finer lattice too, which is not the one that matters.
@@ -152,10 +152,10 @@ def _explain_ties(events: Events, working: Floats, frame: Frame, lattice: Lattic
         return None
     sites, repeated = found
     finest = 0.0 if lattice is None else _COARSER * (lattice.steps / frame.scales).max()
-    if in_plane and (grain := find_grain(sites)) and grain.step > finest:
-        side = grain.step * np.sqrt(frame.unit_volume)
+    if in_plane and (rotated_grid := find_rotated_grid(sites)) and rotated_grid.step > finest:
+        side = rotated_grid.step * np.sqrt(frame.unit_volume)
         events.notes.append(f"Positions are taken to be the centres of square pixels, {side:.4g} a side.")
-        return grain
+        return rotated_grid
     if lattice is None:
         events.notes.append(
             f"About {repeated:.0%} of the events repeat a position, though not on a lattice. Duplicated rows would "
@@ -164,11 +164,13 @@ def _explain_ties(events: Events, working: Floats, frame: Frame, lattice: Lattic
     return None
 
 
-def _infer(events: Events, working: Floats, frame: Frame, lattice: Lattice | None, grain: Grain | None) -> Window:
-    if grain is None:
+def _infer(
+    events: Events, working: Floats, frame: Frame, lattice: Lattice | None, rotated_grid: RotatedGrid | None
+) -> Window:
+    if rotated_grid is None:
         window, name = infer_window(working, frame, lattice if frame.shear is None else None)
     else:
-        window, name = infer_grained_window(working, grain)
+        window, name = infer_rotated_window(working, rotated_grid)
     if frame.shear is not None:
         for axis in np.flatnonzero(np.triu(frame.shear, 1).any(axis=0)).tolist():
             events.notes.append(

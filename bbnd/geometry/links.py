@@ -5,7 +5,7 @@ from scipy.sparse import coo_array
 
 from bbnd.base.adjacency import Adjacency, as_matrix, from_matrix
 from bbnd.base.types import Ints
-from bbnd.geometry.kernels import bare_kernel
+from bbnd.geometry.voronoi.kernels import bare_kernel
 
 
 def unlink(links: Adjacency, first: Ints, second: Ints) -> Adjacency:

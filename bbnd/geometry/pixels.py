@@ -12,8 +12,8 @@ from bbnd.base.threads import in_threads, spans
 from bbnd.base.types import Bools, Floats, Ints
 from bbnd.geometry.cells import Cells
 from bbnd.geometry.links import link_pairs
-from bbnd.geometry.nearest import index_sites
-from bbnd.geometry.window import Window, make_window
+from bbnd.geometry.voronoi.nearest import index_sites
+from bbnd.geometry.window.shape import Window, make_window
 
 _PIXELS_A_TASK = 2**16
 
@@ -86,7 +86,7 @@ class PixelLayout:
 
     def outlines(self, label_of_cell: Ints) -> list[shapely.Geometry]:
         """Return the pixels of each label from 0 up, as a polygon or several. For 2D only."""
-        from bbnd.geometry.outlines import outline_pixels
+        from bbnd.geometry.voronoi.outlines import outline_pixels
 
         labels = np.append(label_of_cell, -1).astype(np.int32)[self.cell_of_pixel]
         return list(shapely.transform(outline_pixels(labels, int(label_of_cell.max()) + 1), self.frame.outward))

@@ -12,10 +12,10 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from bbnd.base.limits import MAX_DIMENSIONS, MAX_EVENTS, MAX_PIXELS, MAX_UNPACKED_BYTES
-from bbnd.io.columns import Column, masked_where
-from bbnd.io.images import Image
+from bbnd.io.data.columns import Column, masked_where
+from bbnd.io.data.images import Image
+from bbnd.io.data.table import Table
 from bbnd.io.source import CHUNK_BYTES, as_corruption, check_limit
-from bbnd.io.table import Table
 
 
 def load_array(stream: IO[bytes]) -> NDArray[Any]:

@@ -6,15 +6,15 @@ from dataclasses import replace
 from os import PathLike
 from typing import IO
 
-from bbnd.io.dates import DateOrder
-from bbnd.io.decoding import read_lines
-from bbnd.io.delimited import read_delimited
-from bbnd.io.fasta import Sequences, is_fasta, read_fasta
-from bbnd.io.images import Image
+from bbnd.io.data.images import Image
+from bbnd.io.data.selection import Range
+from bbnd.io.data.table import Table
 from bbnd.io.other_formats import astropy_format, read_npy, read_parquet, read_with_astropy, read_zip
-from bbnd.io.selection import Range
 from bbnd.io.source import open_source, peek
-from bbnd.io.table import Table
+from bbnd.io.text.dates import DateOrder
+from bbnd.io.text.decoding import read_lines
+from bbnd.io.text.delimited import read_delimited
+from bbnd.io.text.fasta import Sequences, is_fasta, read_fasta
 
 _MARKUP = re.compile(r'\s*(?:[\[{]\s*(?:$|[\[{"\d-])|<!doctype html|<html)', re.I)
 _REGION = re.compile(
@@ -98,7 +98,7 @@ def _parse(
 ) -> Table | Image | Sequences:
     head = peek(stream, 16)
     if head.startswith(b"SIMPLE  ="):
-        from bbnd.io.fits_file import read_fits  # astropy is slow to import
+        from bbnd.io.fits.file import read_fits  # astropy is slow to import
 
         return read_fits(stream, hdu)
     if hdu is not None:

@@ -1,10 +1,5 @@
-"""Saved results: a zip archive of one JSON document and NumPy arrays, with no pickle.
+"""Saved results: a zip archive of one JSON document and NumPy arrays, with no pickle."""
 
-The names in `_CLASSES`, and the fields of those classes, are the format. To rename or remove a field, raise
-`FORMAT_VERSION` and convert older documents in `load`. A new field with a default needs neither.
-"""
-
-import dataclasses
 import json
 import math
 import zipfile
@@ -17,47 +12,17 @@ import numpy as np
 import shapely
 from numpy.lib import format as npy
 
-from bbnd.base.adjacency import Adjacency
-from bbnd.base.axes import Axis
 from bbnd.base.limits import MAX_UNPACKED_BYTES
-from bbnd.blocks import Blocks
-from bbnd.geometry.cells import Cells, Channels
-from bbnd.geometry.frame import Frame
-from bbnd.geometry.lattice import Lattice
-from bbnd.geometry.layout import VoronoiLayout
-from bbnd.geometry.line import Line, Timeline
-from bbnd.geometry.pixels import PixelFrame, PixelLayout
-from bbnd.geometry.sky import Projection
-from bbnd.geometry.window import Window
-from bbnd.io.atomic import atomic_file
 from bbnd.io.other_formats import load_array
+from bbnd.io.saved_format import CLASSES, FORMAT, FORMAT_VERSION
 from bbnd.io.source import as_corruption, check_limit
-from bbnd.search.history import History
+from bbnd.io.write.atomic import atomic_file
+from bbnd.results.blocks import Blocks
 from bbnd.version import __version__
 
-FORMAT = "bbnd-blocks"
-FORMAT_VERSION = 1
 DOCUMENT = "bbnd.json"
 
-# The only classes that loading will ever build.
-_CLASSES: dict[str, type] = {
-    "blocks": Blocks,
-    "cells": Cells,
-    "channels": Channels,
-    "adjacency": Adjacency,
-    "axis": Axis,
-    "history": History,
-    "line": Line,
-    "timeline": Timeline,
-    "voronoi": VoronoiLayout,
-    "frame": Frame,
-    "projection": Projection,
-    "lattice": Lattice,
-    "window": Window,
-    "pixels": PixelLayout,
-    "pixel_frame": PixelFrame,
-}
-_NAMES = {kind: name for name, kind in _CLASSES.items()}
+_NAMES = {stored.kind: name for name, stored in CLASSES.items()}
 
 
 def save(blocks: Blocks, path: str | PathLike[str], *, overwrite: bool = False) -> None:
@@ -123,8 +88,8 @@ def _encode(value: Any, arrays: dict[int, tuple[str, np.ndarray]]) -> Any:
     if isinstance(value, shapely.Geometry):
         return {"geometry": shapely.to_wkb(value, hex=True, byte_order=1)}
     if type(value) in _NAMES:
-        names = getattr(value, "_fields", None) or [field.name for field in dataclasses.fields(value) if field.init]
-        return {"class": _NAMES[type(value)], "fields": {name: _encode(getattr(value, name), arrays) for name in names}}
+        attributes = CLASSES[name := _NAMES[type(value)]].attributes
+        return {"class": name, "fields": {key: _encode(getattr(value, own), arrays) for key, own in attributes.items()}}
     if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
         return {"mapping": {key: _encode(item, arrays) for key, item in value.items()}}
     if type(value) in (list, tuple):
@@ -144,8 +109,9 @@ def _decode(value: Any, archive: zipfile.ZipFile, arrays: dict[str, np.ndarray])
             return arrays[name]
         case {"geometry": str(text)}:
             return shapely.from_wkb(text)
-        case {"class": str(name), "fields": dict(fields)} if name in _CLASSES:
-            return _CLASSES[name](**{key: _decode(item, archive, arrays) for key, item in fields.items()})
+        case {"class": str(name), "fields": dict(fields)} if name in CLASSES:
+            kind, attributes = CLASSES[name]
+            return kind(**{attributes[key]: _decode(item, archive, arrays) for key, item in fields.items()})
         case {"mapping": dict(items)}:
             return {key: _decode(item, archive, arrays) for key, item in items.items()}
         case {"tuple": list(items)}:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import shapely
 
+from bbnd.io.data.table import Table
 from bbnd.io.reader import read
-from bbnd.io.table import Table
 
 
 def read_window(path: str | PathLike[str], dimension: int) -> Any:

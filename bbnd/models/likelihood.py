@@ -1,4 +1,4 @@
-"""Models that score a block by its greatest likelihood, as Scargle et al. (2013) do.
+"""Models that score a block by its maximum likelihood, as Scargle et al. (2013) do.
 
 Splitting a block never lowers such a score, which is what lets the exact search of a series discard candidates.
 """

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bbnd.base.types import Floats
-from bbnd.block_table import axes_of, axis_names
-from bbnd.blocks import Blocks
-from bbnd.plot.plane import Pair, choose_pair, dress_plane, field_limits, natural_order, pair_grid
+from bbnd.plot.plane import Pair, choose_pair, field_limits, label_plane, natural_order, pair_grid
 from bbnd.plot.rates import add_colour_bar, paint_polygons, paint_projection, paint_slice, rate_colours
 from bbnd.plot.series import plot_series
+from bbnd.results.block_table import axes_of, axis_names
+from bbnd.results.blocks import Blocks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,7 +68,7 @@ def plot_map(
             paint_slice(panel, blocks, pair, colours, boundaries, at=point, limits=limits)
             fixed = (f"{name} = {point[axis]:.6g}" for axis, name in enumerate(axis_names(blocks)) if axis not in pair)
             panel.set_title(", ".join(fixed), fontsize="small", parse_math=False)
-        dress_plane(panel, blocks, pair, limits, true_shape=len(panels) == 1)
+        label_plane(panel, blocks, pair, limits, true_shape=len(panels) == 1)
         if len(panels) > 1:
             panel.label_outer()
     if colorbar:

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bbnd.analysis.clusters import Clusters
+from bbnd.analysis.clusters.clusters import Clusters
 from bbnd.base.types import Floats, Ints
-from bbnd.plot.plane import dress_plane, pair_grid
+from bbnd.plot.plane import label_plane, pair_grid
 from bbnd.plot.rates import thinned
 from bbnd.plot.series import COLOURS, DATA_COLOUR, plot_series
 
@@ -22,9 +22,9 @@ _MOST_NAMED = 14
 def plot_clusters(clusters: Clusters) -> "Figure":
     """Draw every pair of columns, with each cluster in its colour, and above 2D a histogram of each column."""
     blocks, labels = clusters.blocks, clusters.label_of_cell
-    layout = blocks._layout("plot")
+    layout = blocks.plain.layout("plot")
     if layout.dimension == 1:
-        ax = plot_series(blocks, origin=blocks._axis.dress(np.array(0.0)))
+        ax = plot_series(blocks, origin=blocks.plain.axis.attach_units(np.array(0.0)))
         places = np.column_stack([(layout.starts + layout.stops) / 2, np.full(len(labels), 0.03)])
         _scatter(ax, places, labels, transform=ax.get_xaxis_transform())
         return _with_legend(ax.figure, clusters)
@@ -32,7 +32,7 @@ def plot_clusters(clusters: Clusters) -> "Figure":
     shown = thinned(labels + 1, _MOST_DOTS // (layout.dimension - 1))
     _, panels = pair_grid(range(layout.dimension), diagonal=layout.dimension > 2)
     for ax, pair in panels:
-        dress_plane(ax, blocks, pair, limits, true_shape=len(panels) == 1)
+        label_plane(ax, blocks, pair, limits, true_shape=len(panels) == 1)
         ax.label_outer()
         if pair[0] == pair[1]:
             _histograms(ax, clusters, layout.sites[:, pair[0]], limits[pair[0]])

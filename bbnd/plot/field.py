@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bbnd.base.types import Floats
-from bbnd.blocks import Blocks
 from bbnd.geometry.pixels import PixelLayout
 from bbnd.plot.blocks import plot_map
-from bbnd.plot.plane import Pair, dress_plane, field_limits, natural_order
+from bbnd.plot.plane import Pair, field_limits, label_plane, natural_order
 from bbnd.plot.series import COLOURS
 from bbnd.plot.sources import mark_sources
+from bbnd.results.blocks import Blocks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from bbnd.analysis.sources import Sources
+    from bbnd.analysis.sources.sources import Sources
 
 _MOST_DOTS = 100_000
 _MOST_BINS = 512
@@ -33,7 +33,7 @@ def plot_field(blocks: Blocks, sources: "Sources | None" = None) -> "Figure":
     figure, rows = pyplot.subplots(len(pairs), 2, figsize=size, layout="constrained", squeeze=False)
     for (left, right), pair in zip(rows, pairs, strict=True):
         _draw_data(left, blocks, pair, limits)
-        dress_plane(left, blocks, pair, limits)
+        label_plane(left, blocks, pair, limits)
         plot_map(blocks, right, axes=pair)
         if sources is not None:
             mark_sources(right, sources, pair, numbers=True)
@@ -49,7 +49,7 @@ def _draw_data(ax: "Axes", blocks: Blocks, pair: Pair, limits: Floats) -> None:
     """Draw a dot for each event or, if they are many or in pixels, their counts in grey."""
     from matplotlib.colors import AsinhNorm
 
-    layout, counts = blocks._layout("plot"), blocks.cells.counts
+    layout, counts = blocks.plain.layout("plot"), blocks.cells.counts
     places, events = layout.sites[:, pair], counts.sum()
     if not isinstance(layout, PixelLayout) and events <= _MOST_DOTS:
         style: dict[str, Any] = {"s": np.clip(1.2e4 / events, 0.5, 9), "alpha": np.clip(1.2e4 / events, 0.25, 0.8)}

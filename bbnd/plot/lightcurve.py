@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bbnd.analysis.bursts import Burst
+from bbnd.analysis.lightcurves.bursts import Burst
 from bbnd.base.types import Floats
-from bbnd.blocks import Blocks
-from bbnd.geometry.line import fold, line_of
+from bbnd.geometry.series.line import fold, line_of
 from bbnd.plot.series import COLOURS, legend, plot_series, round_origin
+from bbnd.results.blocks import Blocks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,7 +35,7 @@ def plot_lightcurve(
     zero = round_origin(low, high) if time_zero is None else time_zero
     figure, panels = pyplot.subplots(len(views), figsize=(8, 0.5 + 3 * len(views)), layout="constrained", squeeze=False)
     for ax, view in zip(panels[:, 0], views, strict=True):
-        plot_series(blocks, ax, view=axis.dress(np.array(view)), origin=axis.dress(np.array(zero)))
+        plot_series(blocks, ax, view=axis.attach_units(np.array(view)), origin=axis.attach_units(np.array(zero)))
         if time_zero is not None:
             ax.set_xlabel("time since the trigger [s]")
         if quantity:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bbnd.base.types import Floats
-from bbnd.block_table import axes_of, axis_names
-from bbnd.blocks import Blocks
 from bbnd.geometry.pixels import PixelLayout
+from bbnd.results.block_table import axes_of, axis_names
+from bbnd.results.blocks import Blocks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +41,7 @@ def natural_order(blocks: Blocks) -> list[int]:
 
 def on_sky(blocks: Blocks) -> bool:
     """Whether the first two axes are longitude and latitude."""
-    return getattr(blocks._layout("plot").frame, "projection", None) is not None
+    return getattr(blocks.plain.layout("plot").frame, "projection", None) is not None
 
 
 def axis_label(blocks: Blocks, number: int) -> str:
@@ -56,7 +56,7 @@ def axis_label(blocks: Blocks, number: int) -> str:
 
 def field_limits(blocks: Blocks) -> Floats:
     """Return the (low, high) of the window on each axis, in the user's coordinates."""
-    layout = blocks._layout("plot")
+    layout = blocks.plain.layout("plot")
     frame, window = layout.frame, layout.window
     if isinstance(layout, PixelLayout):
         return np.array([edges[[0, -1]] for edges in frame.edges])
@@ -66,7 +66,7 @@ def field_limits(blocks: Blocks) -> Floats:
     return limits
 
 
-def dress_plane(ax: "Axes", blocks: Blocks, pair: Pair, limits: Floats, *, true_shape: bool = True) -> None:
+def label_plane(ax: "Axes", blocks: Blocks, pair: Pair, limits: Floats, *, true_shape: bool = True) -> None:
     """Label the axes and set their limits. `limits` has a row for every axis of the data."""
     from matplotlib.ticker import FuncFormatter
 
@@ -112,7 +112,7 @@ def _is_bare_image(blocks: Blocks) -> bool:
 def _aspect(blocks: Blocks, pair: Pair, limits: Floats) -> float | None:
     """Return the height of a unit over its width, if the two axes measure the same thing."""
     axes, (width, height) = axes_of(blocks), np.ptp(limits[list(pair)], axis=1)
-    scales = getattr(blocks._layout("plot").frame, "scales", np.ones(len(axes)))
+    scales = getattr(blocks.plain.layout("plot").frame, "scales", np.ones(len(axes)))
     if on_sky(blocks) and min(pair) < 2:
         aspect = 1 / np.cos(np.radians(limits[1].mean())) if pair == (0, 1) else None
     else:

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bbnd.plot.series import COLOURS, draw_data, dress_axes, legend, round_origin
-from bbnd.posterior_result import Posterior
+from bbnd.plot.series import COLOURS, draw_data, label_axes, legend, round_origin
+from bbnd.results.posterior import Posterior
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,12 +31,12 @@ def plot_posterior(
     data = draw_data(rate, cells, span, zero)
     band = rate.fill_between(times - zero, low, high, color=COLOURS[0], alpha=0.25, lw=0, label=f"{level:.0%} band")
     legend(rate, [data, *rate.plot(times - zero, mean, color=COLOURS[0], label="mean rate"), band])
-    dress_axes(rate, cells, span, zero)
+    label_axes(rate, cells, span, zero)
     rate.set_xlabel("")
 
     density = np.asarray(posterior.density(300)[0])
     places.stairs(density, np.linspace(*span, 301) - zero, fill=True, color=COLOURS[1])
-    dress_axes(places, cells, span, zero)
+    label_axes(places, cells, span, zero)
     places.set_ylabel("changepoint\ndensity")
 
     counts = np.flatnonzero(posterior.count_probabilities > 1e-3)

@@ -7,10 +7,10 @@ import shapely
 
 from bbnd.base.axes import volume_unit
 from bbnd.base.types import Floats, Ints
-from bbnd.block_table import axes_of
-from bbnd.blocks import Blocks
 from bbnd.geometry.pixels import PixelLayout
 from bbnd.plot.plane import Pair, on_sky
+from bbnd.results.block_table import axes_of
+from bbnd.results.blocks import Blocks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,12 +27,12 @@ def rate_colours(blocks: Blocks, cmap: Any, norm: Any) -> "ScalarMappable":
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import LogNorm, Normalize
 
-    rates = blocks._rates
+    rates = blocks.plain.rates
     low, high = rates[rates > 0].min(initial=np.inf), rates.max()
     if norm is None and high > 5 * low:
         # Neither a block of a few stray events nor the cores of point sources must use up the colours.
         order = np.argsort(rates)
-        events, volumes = (np.cumsum(own[order]) / own.sum() for own in (blocks.counts, blocks._volumes))
+        events, volumes = (np.cumsum(own[order]) / own.sum() for own in (blocks.counts, blocks.plain.volumes))
         faint = max(low, min(rates[order][np.searchsorted(events, 0.003)], high / 5))
         bright = min(high, max(rates[order][np.searchsorted(volumes, 0.9997)], 100 * faint))
         norm = LogNorm(faint / 1.5, bright)
@@ -46,7 +46,7 @@ def rate_colours(blocks: Blocks, cmap: Any, norm: Any) -> "ScalarMappable":
 
 def add_colour_bar(colours: "ScalarMappable", blocks: Blocks, where: Any) -> None:
     """Put a colour bar beside some axes. That of a single map is as tall as the map, whatever its shape."""
-    under, over = blocks._rates.min() < colours.norm.vmin, blocks._rates.max() > colours.norm.vmax
+    under, over = blocks.plain.rates.min() < colours.norm.vmin, blocks.plain.rates.max() > colours.norm.vmax
     extend = ("neither", "min", "max", "both")[int(under) + 2 * int(over)]
     if isinstance(where, list):
         bar = where[0].figure.colorbar(colours, ax=where, extend=extend, shrink=0.6, aspect=30)
@@ -64,7 +64,7 @@ def paint_polygons(ax: "Axes", blocks: Blocks, pair: Pair, colours: "ScalarMappa
     fills = _fills(blocks, colours)
     paths = [_as_path(shape, pair) for shape in shapely.orient_polygons(blocks.polygons)]
     # Edges in the colour of the fill hide the seams, and keep a block that is smaller than a dot in sight.
-    order = np.argsort(blocks._rates)
+    order = np.argsort(blocks.plain.rates)
     style: dict[str, Any] = {"facecolors": fills[order], "edgecolors": fills[order], "linewidths": 0.5}
     ax.add_collection(PathCollection([paths[block] for block in order], **style), autolim=False)
     if boundaries:
@@ -76,19 +76,19 @@ def paint_slice(
     ax: "Axes", blocks: Blocks, pair: Pair, colours: "ScalarMappable", boundaries: bool, *, at: Floats, limits: Floats
 ) -> None:
     """Paint the blocks that the plane through a point cuts."""
-    layout = blocks._layout("plot")
+    layout = blocks.plain.layout("plot")
     grid = layout.frame.edges if isinstance(layout, PixelLayout) else _even_edges(limits)
     edges = [grid[axis] for axis in pair]
     across, up = np.meshgrid(*((own[:-1] + own[1:]) / 2 for own in edges))
     points = np.tile(at, (across.size, 1))
     points[:, pair[0]], points[:, pair[1]] = across.ravel(), up.ravel()
-    labels = blocks._blocks_of(layout.locate(points)).reshape(across.shape)
+    labels = blocks.plain.blocks_of(layout.locate(points)).reshape(across.shape)
     _paint_labels(ax, blocks, labels, edges, colours, boundaries)
 
 
 def paint_projection(ax: "Axes", blocks: Blocks, pair: Pair, colours: "ScalarMappable", boundaries: bool) -> None:
     """Paint the highest rate along each line of sight: for a cube in every pixel, and for events at each of them."""
-    layout, order = blocks._layout("plot"), np.argsort(blocks._rates)
+    layout, order = blocks.plain.layout("plot"), np.argsort(blocks.plain.rates)
     rank = np.argsort(order).astype(np.int32)[blocks.block_of_cell]
     if isinstance(layout, PixelLayout):
         others = tuple(set(range(layout.dimension)) - set(pair))
@@ -134,7 +134,7 @@ def _even_edges(limits: Floats) -> Floats:
 
 
 def _fills(blocks: Blocks, colours: "ScalarMappable") -> Floats:
-    return np.asarray(colours.to_rgba(np.maximum(blocks._rates, colours.get_clim()[0])))
+    return np.asarray(colours.to_rgba(np.maximum(blocks.plain.rates, colours.get_clim()[0])))
 
 
 def _boundary_style(blocks: Blocks) -> dict[str, Any]:
@@ -151,7 +151,7 @@ def _as_path(shape: shapely.Geometry, pair: Pair) -> "Path":
 def _rate_label(blocks: Blocks) -> str:
     if blocks.options.get("background"):
         return "counts / background"
-    layout, axes = blocks._layout("plot"), axes_of(blocks)
+    layout, axes = blocks.plain.layout("plot"), axes_of(blocks)
     unit = volume_unit(axes)
     if on_sky(blocks) and len(axes) == 2:
         unit = "deg2"

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bbnd.analysis.binning import even_steps, gather
+from bbnd.analysis.lightcurves.binning import even_steps, gather
 from bbnd.base.axes import Axis
 from bbnd.base.types import Floats
-from bbnd.blocks import Blocks
 from bbnd.geometry.cells import Cells
-from bbnd.geometry.line import line_of
+from bbnd.geometry.series.line import line_of
+from bbnd.results.blocks import Blocks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,14 +69,14 @@ def plot_series(
     if not letters:
         if data:
             handles.append(draw_data(ax, cells, span, zero, bins))
-        handles.append(draw(blocks._rates, color=color or COLOURS[0], linewidth=1.4, label=label, zorder=3))
-        low, high = (np.append(blocks._rates + sign * blocks._rate_errors, np.nan)[block] for sign in (-1, 1))
+        handles.append(draw(blocks.plain.rates, color=color or COLOURS[0], linewidth=1.4, label=label, zorder=3))
+        low, high = (np.append(blocks.plain.rates + sign * blocks.plain.rate_errors, np.nan)[block] for sign in (-1, 1))
         ax.fill_between(times - zero, low, high, color=color or COLOURS[0], alpha=0.2, linewidth=0)
     for number, (name, rates) in enumerate(blocks.channel_rates.items(), not letters):
         name = f"band {name}" if name.isdecimal() and not letters else name
         style = ("-", "--", ":")[number // len(COLOURS) % 3]
         handles.append(draw(np.asarray(rates), color=COLOURS[number % len(COLOURS)], ls=style, lw=1.1, label=name))
-    dress_axes(ax, cells, span, zero)
+    label_axes(ax, cells, span, zero)
     if blocks.options.get("background"):
         ax.set_ylabel("counts / background")
     legend(ax, handles[:24])
@@ -117,7 +117,7 @@ def draw_data(ax: "Axes", cells: Cells, span: tuple[float, float], zero: float, 
     return ax.plot(times - zero, levels, color=DATA_COLOUR, linewidth=0.7, label="data", zorder=1)[0]
 
 
-def dress_axes(ax: "Axes", cells: Cells, span: tuple[float, float], zero: float) -> None:
+def label_axes(ax: "Axes", cells: Cells, span: tuple[float, float], zero: float) -> None:
     """Label the axes, set their limits and shade the gaps."""
     axis, channels = cells.axes[0], cells.channels
     name = axis.name or ("phase" if line_of(cells).periodic else "time")

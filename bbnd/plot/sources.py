@@ -13,7 +13,7 @@ from bbnd.plot.series import COLOURS, plot_series, round_origin
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bbnd.analysis.sources import Sources
+    from bbnd.analysis.sources.sources import Sources
 
 _MOST_NUMBERS = 40
 _NUMBER_SIZE = (0.028, 0.021)  # as shares of the view
@@ -40,7 +40,7 @@ def plot_sources(
     numbers : bool
         Whether to number the 40 most significant sources, as their table does. One that a greater crowds is left bare.
     """
-    blocks = sources._blocks
+    blocks = sources.blocks
     if sources.positions.shape[1] == 1:
         return _plot_in_series(sources, ax, options)
     drawn = plot_map(blocks, ax, axes=axes, **options)
@@ -58,11 +58,11 @@ def mark_sources(ax: "Axes", sources: "Sources", pair: Pair, *, numbers: bool, c
     from matplotlib.collections import LineCollection
     from matplotlib.patheffects import withStroke
 
-    places, spreads = sources.positions[:, pair], sources._spreads[:, pair][:, :, pair]
+    places, spreads = sources.positions[:, pair], sources.spreads[:, pair][:, :, pair]
     values, vectors = np.linalg.eigh(spreads)
     turn = np.linspace(0, 2 * np.pi, 61)
     rims = _REACH * (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ [np.cos(turn), np.sin(turn)]
-    if on_sky(sources._blocks) and 0 in pair:  # spreads are in true degrees
+    if on_sky(sources.blocks) and 0 in pair:  # spreads are in true degrees
         rims[:, pair.index(0)] /= np.cos(np.radians(sources.positions[:, 1:2]))
     view = abs(np.diff([ax.get_xlim(), ax.get_ylim()]))
     wide = (np.ptp(rims, axis=2) / view.T).max(axis=1, initial=0) > 0.04
@@ -94,11 +94,11 @@ def _uncrowded(places: Floats) -> list[int]:
 
 
 def _plot_in_series(sources: "Sources", ax: "Axes | None", options: dict[str, Any]) -> "Axes":
-    blocks = sources._blocks
-    axis, (starts, stops) = blocks._axis, blocks._spans
+    blocks = sources.blocks
+    axis, (starts, stops) = blocks.plain.axis, blocks.plain.spans
     origin = options.pop("origin", None)
     zero = round_origin(starts.min(), stops.max()) if origin is None else axis.plain(origin, "origin")
-    ax = plot_series(blocks, ax, origin=axis.dress(np.array(zero)), **options)
+    ax = plot_series(blocks, ax, origin=axis.attach_units(np.array(zero)), **options)
     marks: dict[str, Any] = {"marker": "v", "markersize": 4, "linestyle": "", "color": "black"}
     ax.plot(sources.positions[:, 0] - zero, np.full(len(sources), 0.98), transform=ax.get_xaxis_transform(), **marks)
     return ax

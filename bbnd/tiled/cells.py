@@ -2,9 +2,9 @@
 
 Leaving sites out can only enlarge a cell. So a tile first builds its cells among its own sites and a sparse sample of
 the rest, and no site has a true neighbour beyond twice its cell's radius. The few whose reach crosses a seam are the
-tile's *skin*. With the skins of the tiles round it, a tile's cells are exact, however uneven the density.
+tile's *ghost sites*. With those of the tiles round it, a tile's cells are exact, however uneven the density.
 
-The overlap is then made of finished cells: a tile's *hem* is those within so many cells' widths of a seam.
+The overlap is then made of finished cells: a tile's *halo* is those within so many cells' widths of a seam.
 """
 
 from dataclasses import dataclass
@@ -14,14 +14,14 @@ import numpy as np
 
 from bbnd.base.adjacency import as_matrix, from_faces
 from bbnd.base.types import Bools, Floats, Ints
-from bbnd.geometry.clipping import clipped_cells
-from bbnd.geometry.domain import make_domain
-from bbnd.geometry.layout import VoronoiLayout
-from bbnd.geometry.tree import build_tree
-from bbnd.geometry.voronoi import Field, voronoi_cells
-from bbnd.models.calibrated import weighted_faces
-from bbnd.moments import shortest
-from bbnd.search.partition import Graph, as_graph
+from bbnd.calibration.graph.table import weighted_faces
+from bbnd.geometry.moments import shortest
+from bbnd.geometry.voronoi.cells import Field, voronoi_cells
+from bbnd.geometry.voronoi.clipping import clipped_cells
+from bbnd.geometry.voronoi.domain import make_domain
+from bbnd.geometry.voronoi.layout import VoronoiLayout
+from bbnd.geometry.voronoi.tree import build_tree
+from bbnd.search.graph.partition import Graph, as_graph
 from bbnd.tiled.tiling import Tiling
 
 #: The name of a cell or a patch is its tile's number times this, plus its number in the tile.
@@ -93,7 +93,7 @@ class Tile(NamedTuple):
 
 
 def find_sites(events: Floats, tile: int, *, plan: Plan) -> tuple[Sites, Sites, list[int]]:
-    """Return a tile's sites, its skin, and the tiles that the skin reaches."""
+    """Return a tile's sites, its ghost sites, and the tiles that those reach."""
     frame, window, tiling = plan.field.frame, plan.field.window, plan.tiling
     tree, site_of_row = build_tree(np.vstack([events, plan.landmarks[tiling.tile_of(plan.landmarks) != tile]]))
     offset = abs(frame.origin / frame.scales).sum()
@@ -101,14 +101,20 @@ def find_sites(events: Floats, tile: int, *, plan: Plan) -> tuple[Sites, Sites, 
     counts = np.bincount(site_of_row[: len(events)], minlength=len(radii))
     own = np.flatnonzero(counts)
     sites = Sites(tile * TILE + np.arange(len(own)), tree.sites[own], counts[own], 2 * _SLACK * radii[own])
-    skin = sites.where(tiling.depths(sites.positions, tile) <= sites.reach)
-    return sites, skin, tiling.within_reach(skin.positions, skin.reach, tile)
+    ghost_sites = sites.where(tiling.depths(sites.positions, tile) <= sites.reach)
+    return sites, ghost_sites, tiling.within_reach(ghost_sites.positions, ghost_sites.reach, tile)
 
 
-def build_cells(sites: Sites, skins: list[Sites], tile: int, *, plan: Plan) -> tuple[Piece, Piece, Account]:
-    """Return a tile's cells, its hem and its account."""
+def build_cells(sites: Sites, ghosts: list[Sites], tile: int, *, plan: Plan) -> tuple[Piece, Piece, Account]:
+    """Return a tile's cells, its halo and its account."""
     tiling, count = plan.tiling, len(sites.names)
-    near = [sites, *(skin.where(tiling.distances(skin.positions, tile) <= skin.reach) for skin in skins)]
+    near = [
+        sites,
+        *(
+            ghost_sites.where(tiling.distances(ghost_sites.positions, tile) <= ghost_sites.reach)
+            for ghost_sites in ghosts
+        ),
+    ]
     names, positions = np.concatenate([part.names for part in near]), np.vstack([part.positions for part in near])
     cells = voronoi_cells(positions, plan.field, "compiled")
     layout, own = cast(VoronoiLayout, cells.layout), cells.cell_of_event[:count]
@@ -126,10 +132,10 @@ def build_cells(sites: Sites, skins: list[Sites], tile: int, *, plan: Plan) -> t
     once = names[first] < names[other]
     columns = cells.volumes[own], occupancy, layout.at_wall[own], first[once], names[other[once]], links.data[once]
     piece = Piece(sites._replace(reach=reach), *columns)
-    hem = piece.where(tiling.depths(sites.positions, tile) <= reach)
-    borrowers = tiling.within_reach(hem.sites.positions, hem.sites.reach, tile)
+    halo = piece.where(tiling.depths(sites.positions, tile) <= reach)
+    borrowers = tiling.within_reach(halo.sites.positions, halo.sites.reach, tile)
     sums = (1 / occupancy[occupancy > 0]).sum(dtype=float), np.log(sites.counts).sum()
-    return piece, hem, Account(count, *sums, _densest_and_rest(piece), borrowers)
+    return piece, halo, Account(count, *sums, _densest_and_rest(piece), borrowers)
 
 
 def _widths(sizes: Floats, first: Ints, other: Ints, dimension: int) -> Floats:
@@ -149,9 +155,9 @@ def _densest_and_rest(piece: Piece) -> Floats:
     return np.vstack([statistics[order[:_DENSEST]], statistics[order[_DENSEST:]].sum(axis=0)])
 
 
-def add_overlap(piece: Piece, hems: list[Piece], tile: int, *, plan: Plan) -> Tile:
-    """Join a tile's cells and the near parts of other tiles' hems into the graph that it searches."""
-    borrowed = (hem.where(plan.tiling.distances(hem.sites.positions, tile) <= hem.sites.reach) for hem in hems)
+def add_overlap(piece: Piece, halos: list[Piece], tile: int, *, plan: Plan) -> Tile:
+    """Join a tile's cells and the near parts of other tiles' halos into the graph that it searches."""
+    borrowed = (halo.where(plan.tiling.distances(halo.sites.positions, tile) <= halo.sites.reach) for halo in halos)
     pieces = sorted([piece, *borrowed], key=lambda part: part.sites.names[0])
     starts = np.cumsum([0, *(len(part.volumes) for part in pieces)]).tolist()
     rows = (

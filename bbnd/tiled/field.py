@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from bbnd.api.tessellation import read_exposure_map, western_limit
 from bbnd.base.axes import Axis
 from bbnd.base.types import Floats
-from bbnd.geometry.exposure import checked
+from bbnd.geometry.coordinates.frame import read_cycles
+from bbnd.geometry.exposure.events import checked
 from bbnd.geometry.field import DITHERED, Events, describe_lattice, settle_field
-from bbnd.geometry.frame import read_cycles
-from bbnd.geometry.given import read_window
-from bbnd.geometry.strays import find_strays
-from bbnd.geometry.voronoi import Field
-from bbnd.geometry.window import Window
-from bbnd.tessellation import read_exposure_map, western_limit
+from bbnd.geometry.voronoi.cells import Field
+from bbnd.geometry.window.given import read_window
+from bbnd.geometry.window.outliers import find_outliers
+from bbnd.geometry.window.shape import Window
 from bbnd.tiled.intake import Intake, working_positions
 from bbnd.tiled.partitions import Partitions
 from bbnd.tiled.survey import Census, Survey, add_censuses, add_surveys, take_census, take_survey
@@ -122,9 +122,9 @@ def _field_of(survey: Survey, intake: Intake, geometry: Geometry, notes: list[st
         name = "the convex hull of the events, grown by the expected gap" if hull else "the box round the events"
         notes.append(f"No window was given, so it is taken to be {name}.")
         field = replace(field, window=hull or field.window)
-        if find_strays(field.frame.inward(some)) is not None:
+        if find_outliers(field.frame.inward(some)) is not None:
             notes.append("A few events lie far off the field and stretch the window; it is better to remove them.")
     if lattice is not None and not lattice.steps.all():
         notes.append(DITHERED)
-        field = replace(field, lattice=None, lanes=lattice)
+        field = replace(field, lattice=None, anisotropic=lattice)
     return field, bounds

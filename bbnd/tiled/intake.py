@@ -7,12 +7,12 @@ import numpy as np
 
 from bbnd.base.axes import Axis
 from bbnd.base.types import Floats
-from bbnd.geometry.dither import dither_by_value
-from bbnd.geometry.exposure import Exposure
+from bbnd.geometry.exposure.events import Exposure
 from bbnd.geometry.field import Events
-from bbnd.geometry.given import refuse_outsiders, wrap_into
-from bbnd.geometry.voronoi import Field
-from bbnd.geometry.window import Window
+from bbnd.geometry.rounding.dither import dither_by_value
+from bbnd.geometry.voronoi.cells import Field
+from bbnd.geometry.window.given import refuse_outsiders, wrap_into
+from bbnd.geometry.window.shape import Window
 from bbnd.tiled.partitions import read_events
 
 
@@ -46,6 +46,6 @@ class Intake:
 def working_positions(values: Floats, field: Field) -> Floats:
     """Move events to their sites of the lattice and into the frame. Rounding must not leave one outside the box."""
     snapped = values if field.lattice is None else field.lattice.snap(values)
-    if field.lanes is not None:
-        snapped = dither_by_value(field.lanes.snap(values), field.lanes.steps, field.allows)
+    if field.anisotropic is not None:
+        snapped = dither_by_value(field.anisotropic.snap(values), field.anisotropic.steps, field.allows)
     return np.clip(field.frame.inward(snapped), field.window.low, field.window.high)

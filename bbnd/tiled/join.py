@@ -8,9 +8,9 @@ from bbnd.base.adjacency import from_faces
 from bbnd.base.types import Ints
 from bbnd.models.evidence import Evidence
 from bbnd.models.prior import Prior
-from bbnd.search.engine import search
-from bbnd.search.partition import as_graph, connected_parts, contract
-from bbnd.search.refine import Partition, refine
+from bbnd.search.graph.engine import search
+from bbnd.search.graph.partition import as_graph, connected_parts, contract
+from bbnd.search.graph.refine import Partition, refine
 from bbnd.tiled.cells import TILE
 from bbnd.tiled.patches import Sketch, Verdict
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bbnd.arrays import as_points
+from bbnd.base.arrays import as_points
 from bbnd.base.axes import Axis
 from bbnd.geometry.field import Events
 

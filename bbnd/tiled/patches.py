@@ -12,10 +12,10 @@ from bbnd.base.adjacency import as_matrix, faces, from_matrix
 from bbnd.base.types import Floats, Ints
 from bbnd.models.model import Model, prepare
 from bbnd.models.prior import Prior
-from bbnd.search.engine import search
-from bbnd.search.partition import Graph, as_graph, contract, label_count, totals
-from bbnd.search.refine import move_boundaries
-from bbnd.search.split import patches
+from bbnd.search.graph.engine import search
+from bbnd.search.graph.partition import Graph, as_graph, contract, label_count, totals
+from bbnd.search.graph.refine import move_boundaries
+from bbnd.search.graph.split import patches
 from bbnd.tiled.cells import TILE, Tile
 
 _MOST_MOVES = 4

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from bbnd.base.types import Floats
-from bbnd.tiled.atlas import Atlas, Canvas, Leaf
+from bbnd.tiled.label_index import Canvas, LabelIndex, Leaf
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +21,7 @@ class Picture(NamedTuple):
     rates: Floats
 
 
-def compose(leaves: list[Leaf], canvas: Canvas, atlas: Atlas, rates: Floats) -> Picture:
+def compose(leaves: list[Leaf], canvas: Canvas, label_index: LabelIndex, rates: Floats) -> Picture:
     """Lay the tiles' pixels together, and fill those that hold no site."""
     image = np.zeros((canvas.side,) * 2)
     for leaf in leaves:
@@ -30,12 +30,12 @@ def compose(leaves: list[Leaf], canvas: Canvas, atlas: Atlas, rates: Floats) -> 
     middles = canvas.edges[:, :-1] / 2 + canvas.edges[:, 1:] / 2
     places = np.column_stack([middle[index] for middle, index in zip(middles, np.nonzero(empty), strict=True)])
     if len(canvas.bounds.low) == 2:
-        image[empty] = np.append(rates, np.nan)[atlas.locate(places)]
+        image[empty] = np.append(rates, np.nan)[label_index.locate(places)]
         return Picture(canvas.edges, image)
     image = image[tuple(distance_transform_edt(empty, return_distances=False, return_indices=True))]
     depths = np.linspace(canvas.bounds.low[2], canvas.bounds.high[2], _DEPTHS + 2)[1:-1]
     lines = (canvas.frame.inward(np.c_[places, np.full(len(places), depth)]) for depth in depths)
-    image[empty] *= np.where(np.any([atlas.field.window.contains(line) for line in lines], axis=0), 1, np.nan)
+    image[empty] *= np.where(np.any([label_index.field.window.contains(line) for line in lines], axis=0), 1, np.nan)
     return Picture(canvas.edges, image)
 
 

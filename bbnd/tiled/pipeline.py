@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from bbnd.calibration import choose_prior, summary_of_kind
-from bbnd.models.calibrated import Kind
+from bbnd.calibration.graph.prior import choose_prior, summary_of_kind
+from bbnd.calibration.graph.table import Kind
 from bbnd.models.model import Model, prepare
 from bbnd.models.prior import Prior
 from bbnd.tiled.cells import Account, Plan, add_overlap, build_cells, find_sites
@@ -49,18 +49,18 @@ def lay_tiles(client: "Client", source: Partitions, settled: Settled, events_per
 
     # Each step's futures are dropped as soon as the next has been given them, which lets the workers free its results.
     events = client.compute(shuffle(source.pieces, settled.intake, field, tiling))
-    sites, skins, reaches = parts(client, each(client, find_sites, events, numbers, plan=plan), 3)
+    sites, ghosts, reaches = parts(client, each(client, find_sites, events, numbers, plan=plan), 3)
     del events
     reached = fetch(reaches, "sites")
-    skins_near = [[skins[other] for other in reached[tile] if tile in reached[other]] for tile in numbers]
-    pieces, hems, reports = parts(client, each(client, build_cells, sites, skins_near, numbers, plan=plan), 3)
-    del sites, skins, skins_near
+    ghosts_near = [[ghosts[other] for other in reached[tile] if tile in reached[other]] for tile in numbers]
+    pieces, halos, reports = parts(client, each(client, build_cells, sites, ghosts_near, numbers, plan=plan), 3)
+    del sites, ghosts, ghosts_near
     accounts = fetch(reports, "cells")
     lenders: list[list[int]] = [[] for _ in numbers]
     for tile, account in enumerate(accounts):
         for borrower in account.borrowers:
             lenders[borrower].append(tile)
-    return Tiles(each(client, add_overlap, pieces, _lent(hems, lenders), numbers, plan=plan), accounts, lenders)
+    return Tiles(each(client, add_overlap, pieces, _lent(halos, lenders), numbers, plan=plan), accounts, lenders)
 
 
 def _lent(futures: list["Future"], lenders: list[list[int]]) -> list[list["Future"]]:

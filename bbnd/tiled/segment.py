@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bbnd.base.threads import set_threads, thread_count
-from bbnd.blocks import make_blocks
 from bbnd.geometry.cells import Cells
 from bbnd.models.counting import PoissonGamma
 from bbnd.models.model import Model
 from bbnd.models.prior import check_cost, check_false_alarm
-from bbnd.tiled.atlas import bind, draw_leaf, make_canvas
+from bbnd.results.blocks import make_blocks
 from bbnd.tiled.field import Geometry, Settled, settle
+from bbnd.tiled.label_index import bind, draw_leaf, make_canvas
 from bbnd.tiled.partitions import Partitions, as_partitions
 from bbnd.tiled.picture import compose
 from bbnd.tiled.pipeline import lay_tiles, search_tiles, whole_field_rules
@@ -134,10 +134,10 @@ def _segment(
     canvas = make_canvas(field, settled.bounds, intake, sum(account.cells for account in tiles.accounts))
     drawing = {"canvas": shared(client, canvas), "convex": field.window.is_convex}
     leaves = fetch(each(client, draw_leaf, tiles.futures, patch_of_node, verdicts, **drawing), "outlining")
-    atlas, centres = bind(leaves, intake, field)
+    label_index, centres = bind(leaves, intake, field)
 
     (counts, volumes), numbers = found.blocks.statistics.T, np.arange(len(centres))
-    layout, links = BlockLayout(atlas, centres), found.blocks.adjacency
+    layout, links = BlockLayout(label_index, centres), found.blocks.adjacency
     blocks = make_blocks(
         Cells(counts.astype(np.int64), volumes, numbers, layout, links, axes=source.axes, notes=tuple(settled.notes)),
         numbers,
@@ -150,5 +150,5 @@ def _segment(
         tiles=len(leaves),
         **rules.prior._asdict(),
     )
-    picture = compose(leaves, canvas, atlas, counts / volumes)
-    return TiledBlocks(blocks, atlas, picture, tuple(zip(source.pieces, settled.rows, strict=True)))
+    picture = compose(leaves, canvas, label_index, counts / volumes)
+    return TiledBlocks(blocks, label_index, picture, tuple(zip(source.pieces, settled.rows, strict=True)))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bbnd.base.types import Floats
-from bbnd.geometry.voronoi import Field
+from bbnd.geometry.voronoi.cells import Field
 from bbnd.tiled.intake import Intake, working_positions
 from bbnd.tiled.tasks import later
 from bbnd.tiled.tiling import Tiling

@@ -8,10 +8,10 @@ from scipy.spatial import ConvexHull, QhullError
 
 from bbnd.base.axes import Axis
 from bbnd.base.types import Floats
-from bbnd.geometry.frame import Frame, extent, name_of
-from bbnd.geometry.inferred import fit_polytope, half_a_step_out
-from bbnd.geometry.lattice import Lattice, find_lattice, sites_held, staircase
-from bbnd.geometry.window import Window, make_window
+from bbnd.geometry.coordinates.frame import Frame, extent, name_of
+from bbnd.geometry.rounding.lattice import Lattice, find_lattice, sites_held, staircase
+from bbnd.geometry.window.inferred import fit_polytope, half_a_step_out
+from bbnd.geometry.window.shape import Window, make_window
 from bbnd.tiled.survey import Survey, Tally
 
 _ENOUGH = 100_000  # events on a row of sites, to tell whether it is a whole row or half of one
@@ -67,7 +67,7 @@ def box_round(survey: Survey, lattice: Lattice | None, axes: tuple[Axis, ...]) -
 def hull_round(outermost: Floats, events: int, frame: Frame, lattice: Lattice | None) -> Window | None:
     """Return the grown hull of the outermost events, in working coordinates, or None if they fill their box.
 
-    A hull with V corners misses about V events' worth of the field: see `bbnd.geometry.inferred`.
+    A hull with V corners misses about V events' worth of the field: see `bbnd.geometry.window.inferred`.
     """
     low, high = extent(outermost)
     try:

@@ -11,7 +11,7 @@ from astropy.io import fits
 from astropy.table import Table
 
 import bbnd
-from bbnd.cli.report import strict
+from bbnd.jobs.report import strict
 
 FILES = ["blocks.bbnd", "blocks.ecsv", "blocks.png", "labels.ecsv"]
 
@@ -83,11 +83,12 @@ def test_a_full_disk_leaves_no_file(run, write_times, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("stage", "how"), [("bbnd.segmentation.segment", signal.SIGINT), ("bbnd.blocks.Blocks.plot", signal.SIGTERM)]
+    ("stage", "how"),
+    [("bbnd.api.segmentation.segment", signal.SIGINT), ("bbnd.results.blocks.Blocks.plot", signal.SIGTERM)],
 )
 def test_an_interrupt_stops_the_run_and_leaves_no_file(write_times, tmp_path, stage, how):
     script = f"""
-import signal, threading, bbnd.segmentation
+import signal, threading, bbnd.api.segmentation
 from bbnd.cli.main import main
 signal.signal(signal.SIGINT, signal.default_int_handler)
 {stage} = lambda *_, **__: print("stuck", flush=True) or threading.Event().wait()

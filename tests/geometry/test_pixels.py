@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import distance_transform_edt
 
-from bbnd.tessellation import cells_of_pixels
+from bbnd.api.tessellation import cells_of_pixels
 
 
 @pytest.mark.parametrize("shape", [(5, 7), (3, 4, 5), (1, 6), (2, 2, 3, 2), (1, 1)])

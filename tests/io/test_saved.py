@@ -1,4 +1,5 @@
 import dataclasses
+import hashlib
 import json
 import runpy
 import zipfile
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 import bbnd
+from bbnd.io import saved, saved_format
 
 TESTS = Path(__file__).parents[1]
 FIXTURES = sorted(TESTS.glob("fixtures/saved-*/*.bbnd"))
@@ -99,3 +101,25 @@ def test_a_foreign_document_is_refused(tmp_path, old, new, message):
             edited.writestr(name, source.read(name).replace(old.encode(), new.encode()))
     with pytest.raises(ValueError, match=message):
         bbnd.load(tmp_path / "edited")
+
+
+def test_the_fixtures_are_as_they_were_released():
+    fixtures = TESTS / "fixtures"
+    found = {path.relative_to(fixtures).as_posix(): path.read_bytes() for path in fixtures.glob("saved-*/*")}
+    digests = {name: hashlib.sha256(content).hexdigest() for name, content in found.items()}
+    assert digests == json.loads((fixtures / "checksums.json").read_text())
+
+
+def test_every_field_of_a_saved_class_has_a_stored_name():
+    for kind, attributes in saved_format.CLASSES.values():
+        fields = getattr(kind, "_fields", None) or [field.name for field in dataclasses.fields(kind) if field.init]
+        assert sorted(attributes.values()) == sorted(fields)
+
+
+def test_a_file_opens_after_an_attribute_is_renamed(monkeypatch):
+    renamed = dataclasses.make_dataclass("Timeline", ["openings", "stops", "weights"])
+    path = TESTS / "fixtures" / "saved-1" / "events.bbnd"
+    starts = bbnd.load(path).cells.layout.timeline.starts
+    attributes = {"starts": "openings", "stops": "stops", "weights": "weights"}
+    monkeypatch.setitem(saved.CLASSES, "timeline", saved_format.Stored(renamed, attributes))
+    assert bbnd.load(path).cells.layout.timeline.openings.tolist() == starts.tolist()

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import bbnd
-from bbnd.models.tail import penalty_at
+from bbnd.calibration.simulation import penalty_at
 
 
 @pytest.mark.parametrize(("count", "volume"), [(0, 1.5), (1, 0.2), (12, 7.0)])

@@ -6,7 +6,7 @@ from matplotlib import colormaps, pyplot
 from matplotlib.colors import LogNorm
 
 import bbnd
-from bbnd.analysis.clusters import cluster
+from bbnd.analysis.clusters.clusters import cluster
 from bbnd.plot.clusters import plot_clusters
 from bbnd.plot.field import plot_field
 

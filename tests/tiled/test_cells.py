@@ -8,8 +8,8 @@ from scipy.spatial import KDTree
 
 from bbnd import coalesce, tessellate
 from bbnd.base.adjacency import faces
+from bbnd.calibration.graph.noise import graph_of
 from bbnd.models.counting import PoissonGamma
-from bbnd.noise import graph_of
 from bbnd.tiled.field import Geometry, settle
 from bbnd.tiled.partitions import as_partitions
 from bbnd.tiled.pipeline import lay_tiles, whole_field_rules
@@ -106,7 +106,7 @@ def test_a_round_field_gets_the_window_that_one_machine_infers(client, ball, dim
     assert settled.field.window.volume == pytest.approx(tessellate(points).volumes.sum(), rel=1e-4)
 
 
-def test_a_stray_that_stretches_the_window_is_noted(client, rng):
+def test_an_outlier_that_stretches_the_window_is_noted(client, rng):
     notes = settled_field(client, np.vstack([uniform(rng), [[30, 30]]]))[1].notes
     assert "far off the field" in notes[-1]
 

@@ -64,12 +64,12 @@ def test_no_task_needs_more_than_the_events_round_one_tile(client, in_strips):
         client.unregister_worker_plugin("watcher")
     needed = max(client.run(lambda dask_worker: dask_worker.most_needed).values())
     assert blocks.counts.sum() == 120_000
-    assert 10_000 <= needed < 70_000  # its own tile and the hems of those beside it, which are wide in small tiles
+    assert 10_000 <= needed < 70_000  # its own tile and the halos of those beside it, which are wide in small tiles
 
 
 def test_the_client_needs_less_memory_than_the_positions_alone(client, monkeypatch):
     monkeypatch.setattr("bbnd.tiled.pipeline._MOST_PATCHES", 2000)  # as few, in proportion, as a large field has
-    monkeypatch.setattr("bbnd.tiled.atlas._MOST_PIXELS_A_SIDE", 64)
+    monkeypatch.setattr("bbnd.tiled.label_index._MOST_PIXELS_A_SIDE", 64)
     segment_tiled(lazy_field(8000, 2, False), events_per_tile=2000, client=client)  # load the code first
     tracemalloc.start()
     try:

@@ -10,12 +10,12 @@ from bbnd.base.adjacency import path as path_graph
 from bbnd.base.types import Floats, Ints
 from bbnd.models.prior import Prior
 from bbnd.search.history import History
+from bbnd.search.mcmc.sampler import most_probable, sample_boundaries
 from bbnd.search.series.correction import correct
 from bbnd.search.series.divide import divide
 from bbnd.search.series.optimal import optimal
 from bbnd.search.series.path import Path
 from bbnd.search.series.ring import EVERY_CUT, close_ring, ring_score, search_ring, unrolled
-from bbnd.search.series.sampler import most_probable, sample_boundaries
 
 METHODS = ("optimal", "divide", "coalesce", "mcmc")
 _CHAINS, _DRAWS = 4, 200
@@ -69,8 +69,8 @@ class SeriesSearch:
         return correct(path, bounds, penalty) if self.refine else bounds, history
 
     def _coalesce(self, path: Path, penalty: float) -> tuple[Ints, History]:
-        from bbnd.search.merge import merge
-        from bbnd.search.paper import merge_as_published
+        from bbnd.search.graph.merge import merge
+        from bbnd.search.graph.paper import merge_as_published
 
         rule = merge_as_published if penalty == 0 and not self.refine else merge
         statistics: Floats = np.diff(path.totals, axis=0)

@@ -95,18 +95,18 @@ def _dominated(totals: Floats, gaussian: bool, entry: Floats, earlier: int, star
     """Whether `start` loses to `earlier` or to `later` at every value of the natural parameter theta.
 
     For each unit of weight, the log likelihood is ``mean * theta - A(theta)``. The start beats the later candidate
-    where the line ``mean * theta - toll`` lies above the convex A, and the earlier one where its own line is below.
+    where the line ``mean * theta - cost`` lies above the convex A, and the earlier one where its own line is below.
     """
     weight, weight_before = totals[later, 1] - totals[start, 1], totals[start, 1] - totals[earlier, 1]
-    mean, toll = (totals[later, 0] - totals[start, 0]) / weight, (entry[later] - entry[start]) / weight
+    mean, cost = (totals[later, 0] - totals[start, 0]) / weight, (entry[later] - entry[start]) / weight
     mean_before = (totals[start, 0] - totals[earlier, 0]) / weight_before
-    toll_before = (entry[start] - entry[earlier]) / weight_before
+    cost_before = (entry[start] - entry[earlier]) / weight_before
     theta = mean if gaussian else math.log(max(mean, 1e-300))
-    if mean * (theta / 2 if gaussian else theta - 1) <= toll:
+    if mean * (theta / 2 if gaussian else theta - 1) <= cost:
         return True
-    if (mean - mean_before) * theta > toll - toll_before:
+    if (mean - mean_before) * theta > cost - cost_before:
         return False
     if mean == mean_before:
         return True
-    crossing = (toll - toll_before) / (mean - mean_before)
-    return mean * crossing - toll <= (crossing * crossing / 2 if gaussian else math.exp(crossing))
+    crossing = (cost - cost_before) / (mean - mean_before)
+    return mean * crossing - cost <= (crossing * crossing / 2 if gaussian else math.exp(crossing))

@@ -23,7 +23,7 @@ class Path:
     """The totals of the statistics before each boundary, with the evidence and what is known of its form.
 
     Appending cells to a block raises its evidence by no more than their `ceiling`. The `family` is set when the
-    evidence is the greatest likelihood of one Poisson rate or one Gaussian mean.
+    evidence is the maximum likelihood of one Poisson rate or one Gaussian mean.
     """
 
     totals: Floats
@@ -72,7 +72,7 @@ def _accumulate(statistics: Floats, least: float, totals: Floats) -> None:
 
 
 def _ceiling(model: Model, statistics: Floats) -> Evidence | None:
-    """Return the greatest likelihood that goes with a built-in model: no prediction of new cells can beat it."""
+    """Return the maximum likelihood that goes with a built-in model: no prediction of new cells can beat it."""
     if type(model) in (PoissonGamma, Dirichlet):
         return PoissonLikelihood()._compiled()
     if type(model) is GaussianNormal:

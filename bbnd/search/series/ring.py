@@ -27,7 +27,7 @@ def search_ring(path: Path, bounds: Ints, penalty: float, search: PathSearch, ev
         # A marginal likelihood charged for both ends of the path, which may have hidden a pulse.
         cuts.update(promising_places(path, 0, cells)[:4].tolist())
     elif len(bounds) == 2:
-        return bounds[:0]  # freeing the two ends could only have raised a greatest likelihood
+        return bounds[:0]  # freeing the two ends could only have raised a maximum likelihood
     twice = unrolled(path)
     best, top = bounds[:0], ring_score(path, bounds[:0], penalty)
     tried: set[int] = set()

@@ -1,0 +1,1 @@
+"""Flares, and the durations of bursts."""

@@ -1,0 +1,1 @@
+"""The peaks of the graph of blocks."""

@@ -1,0 +1,1 @@
+"""Sources: finding and measuring them."""

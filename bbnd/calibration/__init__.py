@@ -1,0 +1,1 @@
+"""From `false_alarm` to a threshold: noise, tables and simulation."""

@@ -1,0 +1,1 @@
+"""The prior for coalescence, in two dimensions and more."""

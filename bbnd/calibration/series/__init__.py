@@ -1,0 +1,1 @@
+"""The penalty for the searches of a series."""

@@ -1,0 +1,1 @@
+"""The flat, scaled coordinates in which distances are measured."""

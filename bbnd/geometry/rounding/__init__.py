@@ -1,0 +1,1 @@
+"""Positions that were rounded to a lattice."""

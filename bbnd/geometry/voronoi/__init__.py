@@ -1,0 +1,1 @@
+"""Voronoi cells: their three engines, and their layout."""

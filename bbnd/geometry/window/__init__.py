@@ -1,0 +1,1 @@
+"""Where events could have been seen: given, or inferred."""

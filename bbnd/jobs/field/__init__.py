@@ -1,0 +1,1 @@
+"""An observation in two or more dimensions: its maps, its field of view and its live time."""

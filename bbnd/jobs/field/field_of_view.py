@@ -1,0 +1,65 @@
+"""Telling the never-exposed margin of an image from faint sky, when no exposure map says which is which."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from bbnd.base.types import Bools, Floats
+from bbnd.geometry.window.outliers import find_outliers
+from bbnd.io.data.images import Image
+
+#: Parts of the field may be this many times fainter than is typical of it, as with vignetting, and still be kept.
+_FAINTER = 4
+#: Fewer occupied pixels than this, or a smaller share of the image, are a source on an empty sky and not a field.
+_FEWEST_PIXELS, _LEAST_SHARE = 100, 0.01
+
+
+def without_margin(image: Image) -> Image:
+    """Mask the unexposed margin, in every plane if it is a cube, and say so."""
+    values = image.values
+    if values.ndim < 2 or values.dtype.kind not in "biuf":
+        return image
+    planes = np.ma.filled(values, 0).reshape(-1, *values.shape[-2:])
+    margin = unexposed_margin(planes.max(axis=0) > 0)
+    if not margin.any():
+        return image
+    note = f"Took the empty {margin.mean():.0%} of the image round the field to be unexposed."
+    masked = np.ma.array(values, mask=np.ma.getmaskarray(values) | margin)
+    return replace(image, values=masked, notes=(*image.notes, note))
+
+
+def unexposed_margin(occupied: Bools) -> Bools:
+    """Mark the empty regions that reach the edge of a 2D image and are far too large to be empty by chance."""
+    margin = np.zeros(occupied.shape, bool)
+    if occupied.sum() < _FEWEST_PIXELS or occupied.all():
+        return margin
+    gap = _typical_gap(occupied)
+    # Half of a Poisson field lies within `gap` of an event, so a disc is empty with the chance 2 ** -(radius / gap)^2.
+    radius = max(gap, 0.7) * np.sqrt(_FAINTER * np.log2(20 * occupied.size))
+    if radius > min(occupied.shape):
+        return margin
+    pad = int(radius) + 2
+    centres = ndimage.distance_transform_edt(~np.pad(occupied, pad)) > radius
+    parts = ndimage.label(centres)[0]
+    # Roll the disc round the outside. It stops short of the outermost events, which have their share of sky too.
+    outside = ndimage.distance_transform_edt(parts != parts[0, 0])[pad:-pad, pad:-pad] <= radius - gap
+    parts = ndimage.label(outside)[0]
+    margin = outside & (np.bincount(parts.ravel()) > np.pi * radius**2)[parts]
+    return margin if 1 - margin.mean() >= _LEAST_SHARE else np.zeros_like(margin)
+
+
+def _typical_gap(occupied: Bools) -> float:
+    """Return the median distance to an occupied pixel, over the pixels that lie among them."""
+    places: Floats = np.argwhere(occupied).astype(float)
+    core = occupied.copy()
+    if (outliers := find_outliers(places)) is not None:
+        core[tuple(places[outliers].astype(int).T)] = False
+    among = _between(core, 0) | _between(core, 1)
+    return float(np.median(ndimage.distance_transform_edt(~occupied)[among]))
+
+
+def _between(marked: Bools, axis: int) -> Bools:
+    """Mark the pixels that have marked ones on both sides along an axis."""
+    before = np.logical_or.accumulate(marked, axis)
+    return before & np.flip(np.logical_or.accumulate(np.flip(marked, axis), axis), axis)

@@ -1,0 +1,1 @@
+"""The job of reading a light curve."""

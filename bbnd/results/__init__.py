@@ -1,0 +1,1 @@
+"""What the searches return: blocks, and the posterior of changepoints."""

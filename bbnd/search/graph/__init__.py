@@ -1,0 +1,1 @@
+"""Coalescence on any graph: merging, and refining by minimum cuts."""

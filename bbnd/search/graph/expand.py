@@ -1,0 +1,125 @@
+"""Proposals to move boundaries: offer each block's rate to a narrow band round it, and see who takes it.
+
+This is the expansion move of Boykov, Veksler and Zabih (2001), confined to the band.
+"""
+
+import numpy as np
+
+from bbnd.base.adjacency import Adjacency
+from bbnd.base.compiled import kernel, step
+from bbnd.base.types import Floats, Ints
+from bbnd.search.graph.cut import best_set
+from bbnd.search.graph.moves import Moves
+from bbnd.search.graph.partition import Graph, Groups, connected_parts, group, label_count
+
+#: A band holds at most this many times the nodes that touch its block.
+_DEPTH = 4
+
+
+def propose_expansions(
+    graph: Graph, labels: Ints, rates: Floats, rims: Groups, boundary_weight: float, blocks: Ints
+) -> Moves:
+    """Return the connected sets that would rather belong to one of `blocks`. All the bands are cut as one graph."""
+    band_start, node, gains = _bands(graph, labels, rates, np.log(rates), rims, boundary_weight, blocks)
+    bands = Groups(band_start, node)
+    costs = Adjacency(*_band_graph(graph.adjacency, labels, bands, blocks, boundary_weight, gains))
+    marked = np.full(len(node), -1, np.int32)
+    marked[best_set(costs, gains)] = 0
+    parts = connected_parts(costs, marked)
+    start, member = group(parts, label_count(parts))
+    return Moves(start, node[member], blocks[np.searchsorted(band_start, member[start[:-1]], side="right") - 1])
+
+
+@kernel
+def rim_labels(adjacency: Adjacency, labels: Ints) -> Ints:
+    """Return the label of each node that touches another block, and -1 for the rest."""
+    start, neighbour, _ = adjacency
+    rim = np.empty(len(labels), np.int32)
+    for node in range(len(labels)):
+        differs = 0
+        for arc in range(start[node], start[node + 1]):
+            differs |= labels[neighbour[arc]] ^ labels[node]
+        rim[node] = labels[node] if differs else -1
+    return rim
+
+
+@kernel
+def _bands(
+    graph: Graph, labels: Ints, rates: Floats, log_rates: Floats, rims: Groups, boundary_weight: float, blocks: Ints
+) -> tuple[Ints, Ints, Floats]:
+    """List the nodes round each block, nearest first, with the log likelihood that each would gain by joining it."""
+    start, neighbour, boundary = graph.adjacency
+    band_start = np.zeros(len(blocks) + 1, np.int64)
+    band, gains = np.empty(0, np.int32), np.empty(0, np.float32)
+    seen = np.zeros(len(labels), np.int32)
+    size = 0
+    for turn in range(len(blocks)):
+        block = blocks[turn]
+        if len(band) < size + len(labels):
+            band, gains = _grown(band, size, 2 * size + len(labels)), _grown(gains, size, 2 * size + len(labels))
+        rim = rims.node[rims.start[block] : rims.start[block + 1]]
+        first, position, limit = size, -len(rim), len(labels)  # negative positions run through the rim
+        while position < size - first < limit:
+            inner = rim[position] if position < 0 else band[first + position]
+            for arc in range(start[inner], start[inner + 1]):
+                node = neighbour[arc]
+                own = labels[node]
+                if own == block or seen[node] == turn + 1:
+                    continue
+                seen[node] = turn + 1
+                gain = graph.statistics[node, 0] * (log_rates[block] - log_rates[own])
+                gain -= graph.statistics[node, 1] * (rates[block] - rates[own])
+                saving = 0.0
+                for face in range(start[node], start[node + 1]):
+                    saving += boundary_weight * boundary[face]
+                if gain + saving > 0:  # otherwise it stays, whatever its neighbours do
+                    band[size], gains[size] = node, gain - 1e-4
+                    size += 1
+            position += 1
+            if position == 0:
+                limit = _DEPTH * (size - first)
+        band_start[turn + 1] = size
+    return band_start, band[:size], gains[:size]
+
+
+@step
+def _grown(array: Ints, used: int, room: int) -> Ints:
+    """Return a longer array that starts with the same `used` items."""
+    longer = np.empty(room, array.dtype)
+    for item in range(used):
+        longer[item] = array[item]
+    return longer
+
+
+@kernel
+def _band_graph(
+    adjacency: Adjacency, labels: Ints, bands: Groups, blocks: Ints, boundary_weight: float, gains: Floats
+) -> tuple[Ints, Ints, Floats]:
+    """Build the arcs within each band, and add to `gains` what the faces out of it save or cost."""
+    start, neighbour, boundary = adjacency
+    arcs = 0
+    for node in bands.node:
+        arcs += start[node + 1] - start[node]
+    band_start = np.zeros(len(bands.node) + 1, np.int64)
+    band_neighbour, costs = np.empty(arcs, np.int32), np.empty(arcs, np.float32)
+    place = np.zeros(len(labels), np.int32)  # one past where each node was last listed
+    size = 0
+    for turn in range(len(blocks)):
+        for member in range(bands.start[turn], bands.start[turn + 1]):
+            place[bands.node[member]] = member + 1
+        for member in range(bands.start[turn], bands.start[turn + 1]):
+            node = bands.node[member]
+            for arc in range(start[node], start[node + 1]):
+                other, cost = neighbour[arc], boundary_weight * boundary[arc]
+                if place[other] > bands.start[turn]:
+                    if labels[other] != labels[node]:  # a cut that closes only if both move
+                        cost /= 2
+                        gains[member] += cost
+                    band_neighbour[size], costs[size] = place[other] - 1, cost
+                    size += 1
+                elif labels[other] == blocks[turn]:
+                    gains[member] += cost
+                elif labels[other] == labels[node]:
+                    gains[member] -= cost
+            band_start[member + 1] = size
+    return band_start, band_neighbour[:size], costs[:size]

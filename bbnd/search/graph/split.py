@@ -1,0 +1,75 @@
+"""Proposals to split blocks: offer every node a rate some way above or below its block's, and see who takes it."""
+
+import numpy as np
+
+from bbnd.base.adjacency import Adjacency
+from bbnd.base.compiled import kernel
+from bbnd.base.types import Floats, Ints
+from bbnd.search.graph.cut import best_set
+from bbnd.search.graph.moves import NEW, Moves
+from bbnd.search.graph.partition import Graph, connected_parts, group, label_count
+
+
+def propose_split(graph: Graph, labels: Ints, blocks: Floats, costs: Adjacency, contrast: float) -> Moves:
+    """Return the connected sets that prefer their block's rate changed by `contrast`.
+
+    The contrast is in standard deviations of one node's log rate, so one ladder of contrasts suits single events,
+    bright pixels and coarse patches alike. `blocks` holds each block's count, volume and number of nodes.
+    """
+    counts, volumes, sizes = blocks.T
+    log_ratio = contrast / np.sqrt(np.maximum(counts / sizes, 0.25))
+    chosen = best_set(costs, _gains(graph.statistics, labels, log_ratio, counts / volumes * np.expm1(log_ratio)))
+    marked = np.full(len(labels), -1, np.int32)
+    marked[chosen] = labels[chosen]
+    parts = connected_parts(graph.adjacency, marked)
+    start, node = group(parts, label_count(parts))
+    return Moves(start, node, np.full(len(start) - 1, NEW, np.int32))
+
+
+@kernel
+def _gains(statistics: Floats, labels: Ints, log_ratio: Floats, added_rate: Floats) -> Floats:
+    """Return the Poisson log likelihood that each node gains from the offer made to its block."""
+    gains = np.empty(len(labels), np.float32)
+    for node in range(len(labels)):
+        block = labels[node]
+        gains[node] = statistics[node, 0] * log_ratio[block] - statistics[node, 1] * added_rate[block] - 1e-4
+    return gains
+
+
+@kernel
+def inner_costs(adjacency: Adjacency, labels: Ints, boundary_weight: float) -> Floats:
+    """Return the cost of cutting each arc: nothing where it already runs between blocks."""
+    start, neighbour, boundary = adjacency
+    costs = np.empty(len(boundary), np.float32)
+    for node in range(len(labels)):
+        for arc in range(start[node], start[node + 1]):
+            costs[arc] = boundary_weight * boundary[arc] * (labels[neighbour[arc]] == labels[node])
+    return costs
+
+
+@kernel
+def patches(adjacency: Adjacency, labels: Ints) -> Ints:
+    """Group the nodes of each block into compact patches of a few, for a coarser graph."""
+    start, neighbour, _ = adjacency
+    patch = np.zeros(len(labels), np.int32)  # from 1 until the end
+    count = 0
+    for node in range(len(labels)):
+        if patch[node]:
+            continue
+        size, fallback = 1, 0
+        for arc in range(start[node], start[node + 1]):
+            other = neighbour[arc]
+            if labels[other] == labels[node] and size < 8:
+                if patch[other]:
+                    fallback = patch[other]
+                else:
+                    patch[other] = count + 1
+                    size += 1
+        if size == 1 and fallback:
+            patch[node] = fallback
+        else:
+            count += 1
+            patch[node] = count
+    for node in range(len(labels)):
+        patch[node] -= 1
+    return patch

@@ -1,0 +1,1 @@
+"""The posterior of changepoints, by Markov chains and by recursion."""
