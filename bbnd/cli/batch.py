@@ -11,7 +11,7 @@ from bbnd.base.progress import showing_progress, track
 from bbnd.base.threads import thread_count
 from bbnd.base.workers import dask_client, has_dask
 from bbnd.cli.job import Outcome, failure, run_job
-from bbnd.cli.outputs import check_folder, default_parent, named_files, numbered, refuse_input
+from bbnd.cli.outputs import check_folder, default_parent, numbered, refuse_input, with_inputs
 from bbnd.io.write.atomic import publish, staging_folder
 from bbnd.jobs.report import counted, one_line, print_json, print_lines, table_lines
 
@@ -64,7 +64,7 @@ def _prepare_folder(options: Namespace) -> Path | None:
 
 def _run(paths: list[Path], options: Namespace, staging: Path | None) -> Outcomes:
     """Yield each path with its outcome, as they finish. Workers may have another current folder, so paths are whole."""
-    settings = Namespace(**vars(options) | {name: file.resolve() for name, file in named_files(options).items()})
+    settings = with_inputs(options, Path.resolve)
     settings.files = []
     workers = min(options.workers or thread_count(), len(paths)) if has_dask() else 1
     if options.scheduler or workers > 1:

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from bbnd.cli.options import INCIDENTAL
-from bbnd.cli.outputs import named_files, stem_of
+from bbnd.cli.outputs import stem_of, with_inputs
 from bbnd.cli.single import make_report
+from bbnd.io.source import split_hdu
 from bbnd.io.write.atomic import flush, staging_folder
 from bbnd.jobs.report import explain
 from bbnd.jobs.result import write_report
@@ -68,12 +69,12 @@ def _finished(folder: Path) -> Outcome | None:
 
 def _fingerprint(path: Path, options: Namespace) -> str:
     """Digest the input's place and content, the options, the files that they name, and the version."""
-    settings = {name: value for name, value in vars(options).items() if name not in INCIDENTAL}
-    settings |= {name: _digest(file) for name, file in named_files(options).items()}
+    settings = {name: value for name, value in vars(with_inputs(options, _digest)).items() if name not in INCIDENTAL}
     facts = json.dumps([__version__, str(path), _digest(path), settings], sort_keys=True, default=str)
     return hashlib.sha256(facts.encode()).hexdigest()[:12]
 
 
 def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    name, hdu = split_hdu(path)
+    with Path(name).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest() + (hdu or "")

@@ -23,7 +23,7 @@ def add_shared_options(parser: ArgumentParser, *, reads_files: bool) -> None:
         help="the chance that structureless data give more than one block (default: 0.05)",
     )
     if reads_files:
-        parser.add_argument("files", nargs="+", metavar="FILE", help="one or more inputs; - is standard input")
+        parser.add_argument("files", nargs="+", metavar="FILE", help="inputs, or FILE[HDU]; - is standard input")
         add = parser.add_argument_group("reading").add_argument
         add("--columns", type=names, metavar="A,B", help="the columns to use, by name or by number from 1")
         add("--hdu", help="the FITS HDU, by name or number (default: the events, else the first that suits)")

@@ -4,10 +4,12 @@ import os
 import re
 import tempfile
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import count
 from pathlib import Path
+from typing import Any
 
+from bbnd.io.source import file_of, split_hdu
 from bbnd.io.write.atomic import publish, staging_folder
 from bbnd.jobs.report import Report
 from bbnd.jobs.result import write_report
@@ -17,7 +19,9 @@ _SUFFIXES = re.compile(r"(\.\w{1,7})?(\.(gz|bz2|xz|zip))?$", re.I)
 
 def stem_of(path: str) -> str:
     """Name an output after its input, in characters that are safe in any shell."""
+    path, hdu = split_hdu(path)
     name = "stdin" if path == "-" else _SUFFIXES.sub("", Path(path).name, count=1)
+    name += f"-{hdu}" if hdu else ""
     return re.sub(r"[^\w.+-]+", "_", name).lstrip(".-")[:50] or "input"
 
 
@@ -60,14 +64,22 @@ def deliver(report: Report, options: Namespace, default_name: str) -> list[Path]
     return [folder / name for name in names]
 
 
-def named_files(options: Namespace) -> dict[str, Path]:
-    """Return the further inputs, such as an exposure map: the options whose values are paths."""
-    return {name: value for name, value in vars(options).items() if isinstance(value, Path) and name != "output"}
+def with_inputs(options: Namespace, convert: Callable[[Path], Any]) -> Namespace:
+    """Convert the further inputs, such as exposure maps: the options' values that are paths, alone or in lists."""
+
+    def converted(value: Any) -> Any:
+        if isinstance(value, list):
+            return [converted(item) for item in value]
+        return convert(value) if isinstance(value, Path) else value
+
+    return Namespace(**{name: value if name == "output" else converted(value) for name, value in vars(options).items()})
 
 
 def refuse_input(target: Path, options: Namespace) -> None:
     """Refuse to write over any file that the command reads, whatever the options say."""
-    for source in (*map(Path, options.files), *named_files(options).values()):
+    sources = list(options.files)
+    with_inputs(options, sources.append)
+    for source in map(file_of, sources):
         if target.exists() and source.exists() and target.samefile(source):
             raise ValueError(f"{target} is an input, and is never overwritten; name another --output")
 

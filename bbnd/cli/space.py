@@ -4,6 +4,7 @@ from argparse import ArgumentParser, ArgumentTypeError
 from pathlib import Path
 
 from bbnd.cli import options as shared
+from bbnd.io.source import file_of
 
 
 def add_window_option(parser: ArgumentParser, meaning: str) -> None:
@@ -30,7 +31,7 @@ def add_space_options(parser: ArgumentParser, *, default_scales: str, periodic: 
 
 
 def _window(text: str) -> Path | list[shared.Span]:
-    if Path(text).exists():
+    if file_of(text).exists():
         return Path(text)
     if ":" not in text and ".." not in text.replace("../", ""):
         raise ArgumentTypeError(f"must be LOW:HIGH pairs between commas, or a file that exists, got {text!r}")

@@ -10,7 +10,7 @@ from bbnd.io.data.images import Image
 from bbnd.io.data.selection import Range
 from bbnd.io.data.table import Table
 from bbnd.io.other_formats import astropy_format, read_npy, read_parquet, read_with_astropy, read_zip
-from bbnd.io.source import open_source, peek
+from bbnd.io.source import open_source, peek, split_hdu
 from bbnd.io.text.dates import DateOrder
 from bbnd.io.text.decoding import read_lines
 from bbnd.io.text.delimited import read_delimited
@@ -48,7 +48,7 @@ def read(
     Parameters
     ----------
     path : str or path
-        The file, or ``"-"`` for standard input.
+        The file, or ``"-"`` for standard input. ``"FILE[HDU]"`` names an HDU, and comes before `hdu`.
     columns : str or sequence of str, optional
         The columns to keep, in any letter case or by number from 1. A string may hold several, between commas.
     energy, time : (low, high), optional
@@ -74,8 +74,9 @@ def read(
         raise ValueError(f"decimal must be '.' or ',', got {decimal!r}")
     if date_order not in (None, "dmy", "mdy"):
         raise ValueError(f"date_order must be 'dmy' or 'mdy', got {date_order!r}")
+    path, named = split_hdu(path)
     with open_source(path) as stream:
-        data = _parse(stream, hdu, decimal, date_order)
+        data = _parse(stream, hdu if named is None else named, decimal, date_order)
     if not isinstance(data, Table):
         for argument, value in (("columns", columns), ("energy", energy), ("time", time)):
             if value is not None:
@@ -93,14 +94,21 @@ def read(
     return replace(table, columns=kept)
 
 
+def read_for(role: str, path: str | PathLike[str]) -> Table | Image | Sequences:
+    """Read a file that is given as a map. Among several images, take the one that is named for the `role`."""
+    path, hdu = split_hdu(path)
+    with open_source(path) as stream:
+        return _parse(stream, hdu, None, None, role)
+
+
 def _parse(
-    stream: IO[bytes], hdu: int | str | None, decimal: str | None, date_order: DateOrder | None
+    stream: IO[bytes], hdu: int | str | None, decimal: str | None, date_order: DateOrder | None, role: str = ""
 ) -> Table | Image | Sequences:
     head = peek(stream, 16)
     if head.startswith(b"SIMPLE  ="):
         from bbnd.io.fits.file import read_fits  # astropy is slow to import
 
-        return read_fits(stream, hdu)
+        return read_fits(stream, hdu, role)
     if hdu is not None:
         raise ValueError(f"hdu is for FITS files, and this is not one; got {hdu!r}")
     for magic, parse in ((b"\x93NUMPY", read_npy), (b"PK\x03\x04", read_zip), (b"PAR1", read_parquet)):

@@ -3,6 +3,8 @@
 import bz2
 import gzip
 import lzma
+import os
+import re
 import shutil
 import sys
 import tempfile
@@ -20,6 +22,21 @@ CHUNK_BYTES = 2**24
 _UNPACKERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
 _UNPACKERS |= {b"BZh%d1AY" % level: bz2.open for level in range(1, 9)}
 _CORRUPT = (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile)
+
+
+def split_hdu(name: str | PathLike[str]) -> tuple[str, str | None]:
+    """Take ``FILE[HDU]`` apart. A file whose own name ends in brackets is left whole."""
+    text = os.fspath(name)
+    cuts = [bracket.start() for bracket in re.finditer(r"(?<=[^/])\[", text)]
+    if not (cuts and text.endswith("]")) or os.path.lexists(text):
+        return text, None
+    cut = next((cut for cut in reversed(cuts) if os.path.lexists(text[:cut])), cuts[-1])
+    return text[:cut], text[cut + 1 : -1].strip()
+
+
+def file_of(name: str | PathLike[str]) -> Path:
+    """Return the file that an input is in."""
+    return Path(split_hdu(name)[0])
 
 
 @contextmanager

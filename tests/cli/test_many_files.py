@@ -4,7 +4,9 @@ import threading
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
+from astropy.io import fits
 from astropy.table import Table
 
 from bbnd.base.workers import dask_client
@@ -77,3 +79,11 @@ def test_a_worker_lost_in_mid_run_loses_no_file(run, write_times):
         assert killed[0] not in client.nthreads()
     assert outcome.status == 0 and [file["n_events"] for file in outcome.json["files"]] == [600] * 3
     assert len(list(Path("out").glob("*/blocks.png"))) == 3 and not list(Path("out").glob(".bbnd-partial*"))
+
+
+def test_hdus_of_one_file_are_separate_inputs_and_maps(run):
+    hdus = [fits.ImageHDU(np.full((12, 12), value), name=name) for value, name in enumerate("ABC", 1)]
+    fits.HDUList([fits.PrimaryHDU(), *hdus]).writeto("all.fits")
+    command = "segment", "all.fits[A]", "all.fits[B]", "--workers", 1, "-o", "out", "--json", "--exposure"
+    assert [block["rate"] for block in run(*command, "all.fits[B]").json["blocks"]] == [0.5, 1]
+    assert [block["rate"] for block in run(*command, "all.fits[A]").json["blocks"]] == [1, 2]

@@ -14,8 +14,9 @@ from bbnd.io.data.columns import masked_where
 from bbnd.io.data.headers import keywords
 from bbnd.io.data.images import Image
 from bbnd.io.data.table import Table
+from bbnd.io.fits.choice import choose_hdu, listing
 from bbnd.io.fits.good_times import is_gti
-from bbnd.io.fits.tables import is_events, is_light_curve, read_fits_table
+from bbnd.io.fits.tables import read_fits_table
 from bbnd.io.source import as_corruption, check_limit
 
 _BLOCK = 2880
@@ -23,8 +24,8 @@ _MAX_HEADER_BLOCKS = 10_000
 _TABLES = (fits.BinTableHDU, fits.TableHDU)
 
 
-def read_fits(stream: IO[bytes], hdu: int | str | None) -> Table | Image:
-    """Read the HDU that is asked for, or else the events, a light curve, an image or a table, in that order."""
+def read_fits(stream: IO[bytes], hdu: int | str | None, role: str) -> Table | Image:
+    """Read the HDU that is asked for, or else the map that has a `role`, or else the data."""
     with warnings.catch_warnings(action="ignore"):  # astropy warns of every card that bends the standard
         _check_structure(stream)
         stream.seek(0)
@@ -36,14 +37,14 @@ def read_fits(stream: IO[bytes], hdu: int | str | None) -> Table | Image:
                 _ = each.name, each.ver, each.is_image
                 if isinstance(each, _TABLES) and (is_gti(each) or each.name.upper() == "EBOUNDS"):
                     _ = [each.data[name] for name in each.columns.names]
-        index, notes = _choose(hdus, headers, hdu)
+        index, notes = choose_hdu(hdus, headers, hdu, role)
         header = {key: value for key, value in headers[0].items() if _is_inherited(key)} | headers[index]
         with as_corruption("FITS"):
             if hdus[index].verify_datasum() == 0:
                 notes.append("The data do not match their DATASUM: the file was edited or is damaged.")
             data = hdus[index].data
         if data is None or data.size == 0:
-            raise ValueError(f"HDU {index} is empty; the file has {_listing(hdus)}")
+            raise ValueError(f"HDU {index} is empty; the file has {listing(hdus)}")
         made = _image(data, header) if hdus[index].is_image else read_fits_table(hdus, index, header)
     return replace(made, notes=(*notes, *made.notes))
 
@@ -87,36 +88,9 @@ def _next_header(stream: IO[bytes], index: int) -> fits.Header | None:
         return fits.Header.fromstring(b"".join(blocks).decode("ascii", "replace"))
 
 
-def _choose(hdus: fits.HDUList, headers: list[dict[str, Any]], wanted: int | str | None) -> tuple[int, list[str]]:
-    if wanted is not None:
-        for index, hdu in enumerate(hdus):
-            if str(wanted).upper() in (str(index), hdu.name.upper()):
-                return index, []
-        raise ValueError(f"there is no HDU {wanted!r}; the file has {_listing(hdus)}")
-    tables = [index for index, hdu in enumerate(hdus) if isinstance(hdu, _TABLES) and not hdu.is_image]
-    images = [index for index, hdu in enumerate(hdus) if hdu.is_image and headers[index].get("NAXIS", 0) > 0]
-    tables = [index for index in tables if not is_gti(hdus[index]) and hdus[index].name.upper() != "EBOUNDS"]
-    for found in (
-        [index for index in tables if is_events(headers[index])],
-        [index for index in tables if is_light_curve(headers[index])],
-        [index for index in images if headers[index]["NAXIS"] > 1],
-        [index for index in tables if not hdus[index].name.upper().startswith("REJ")],
-        images,
-    ):
-        if found:
-            choice = f"Read HDU {found[0]}; --hdu chooses among {_listing(hdus)}."
-            return found[0], [choice] if len(found) > 1 else []
-    raise ValueError(f"the file is empty: it has no events, table or image, only {_listing(hdus)}")
-
-
 def _is_inherited(keyword: str) -> bool:
     """Whether a keyword of the primary header speaks for the whole file, and not for the primary array alone."""
     return not keyword.startswith(("NAXIS", "B", "C", "PC", "PV", "HDUCLAS", "EXTNAME")) or keyword == "BACKAPP"
-
-
-def _listing(hdus: fits.HDUList) -> str:
-    names = [f"{index} {hdu.name}".strip() for index, hdu in enumerate(hdus)]
-    return ", ".join(names[:12]) + ", ..." * (len(names) > 12)
 
 
 def _image(data: np.ndarray, header: dict[str, Any]) -> Image:

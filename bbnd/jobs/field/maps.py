@@ -9,13 +9,16 @@ from typing import Any
 import numpy as np
 
 from bbnd.base.arrays import as_values
+from bbnd.base.notes import Caution
 from bbnd.base.types import Floats
 from bbnd.geometry.coordinates.frame import extent
 from bbnd.geometry.coordinates.sky import RADIAN, unit_vectors
 from bbnd.geometry.exposure.images import check_map
 from bbnd.io.data.images import Image
 from bbnd.io.data.sky import Sky
-from bbnd.io.reader import read
+from bbnd.io.data.table import Table
+from bbnd.io.reader import read_for
+from bbnd.io.text.fasta import Sequences
 from bbnd.jobs.inputs import about, is_path
 
 Lookup = Callable[[Floats], Floats]  # of rows whose first two columns are the data's x and y
@@ -34,6 +37,14 @@ class SkyMap:
     values: Floats
     sky: Sky | None
     unit: str
+    notes: tuple[str, ...] = ()
+
+    def averaged(self, notes: list[str]) -> "SkyMap":
+        """Return the mean of a cube's planes. Those of an exposure are often at other energies than the data's."""
+        if self.values.ndim == 2:
+            return self
+        notes.append(Caution(f"The planes of {self.name} are not the data's, so their mean is used."))
+        return replace(self, values=self.values.mean(axis=tuple(range(2, self.values.ndim))))
 
     def per_square_degree(self) -> "SkyMap":
         """Turn counts in each pixel into a surface brightness, which does not depend on the grid."""
@@ -56,6 +67,8 @@ class SkyMap:
 
     def on_image(self, sky: Sky | None, shape: tuple[int, ...], notes: list[str], *, counts: bool) -> Floats:
         """Return the map on an image's grid. Resampling keeps the total of `counts`, and otherwise the mean."""
+        if not counts and self.values.shape[2:] not in ((), shape[2:]):
+            return self.averaged(notes).on_image(sky, shape, notes, counts=False)
         corners = np.array(list(product((1.0, shape[0]), (1.0, shape[1]))))
         unplaced = sky is None or self.sky is None
         if self.values.shape in (shape, shape[:2]) and (unplaced or _same_grid(sky, self.sky, corners)):
@@ -94,11 +107,14 @@ def read_map(given: Any, role: str) -> SkyMap:
     """Read the image in a file, or take one that is in memory. Blank pixels count as 0."""
     name = f"the {role} map {Path(given).name if is_path(given) else ''}".strip()
     with about(name):
-        image = read(given) if is_path(given) else given if isinstance(given, Image) else Image(np.asanyarray(given))
+        image = read_for(role, given) if is_path(given) else given
+    if not isinstance(image, Image | Table | Sequences):
+        image = Image(np.asanyarray(image))
     if not isinstance(image, Image) or image.values.ndim < 2:
         raise ValueError(f"{name} must be an image, got {image!r}")
     values = check_map(*as_values(in_fits_order(image), name)[:2], name)
-    return SkyMap(name, values, image.sky(), str(image.header.get("BUNIT", "")).strip())
+    notes = tuple(type(note)(f"T{name[1:]}: {note}") for note in image.notes)
+    return SkyMap(name, values, image.sky(), str(image.header.get("BUNIT", "")).strip(), notes)
 
 
 def in_fits_order(image: Image) -> Any:

@@ -35,6 +35,11 @@ class Maps(NamedTuple):
         """Read whichever maps were given."""
         return cls(**{role: read_map(own, role) for role, own in given.items() if own is not None})
 
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed in reading them."""
+        return [note for own in self if own is not None for note in own.notes]
+
 
 @dataclass(frozen=True, eq=False)
 class Observation:
@@ -63,7 +68,7 @@ def observe_image(image: Image, maps: Maps) -> Observation:
     counts, masked = as_counts(in_fits_order(image), "the image")
     if counts.ndim < 2:
         raise ValueError("the image must have at least two axes, got one; use bbnd segment")
-    (exposure, background), sky, notes, shape = maps, image.sky(), list(image.notes), counts.shape
+    (exposure, background), sky, notes, shape = maps, image.sky(), [*image.notes, *maps.notes], counts.shape
     exposures = None if exposure is None else exposure.on_image(sky, shape, notes, counts=False)
     expected = None if background is None else background.on_image(sky, shape, notes, counts=True)
     if sky is not None and not any(maps):
@@ -97,7 +102,7 @@ def observe_events(
         if any(maps):
             raise ValueError(f"a map needs the columns in the order {','.join(sky.names)}, got {','.join(names[:2])}")
         sky = None
-    notes: list[str] = []
+    notes = maps.notes
     good_times, live_fraction = table.timing.good_times, table.timing.live_fraction
     time = table.find("TIME")
     table, clock = live_clock(table) if time in names else (table, None)
@@ -111,7 +116,7 @@ def observe_events(
         )
     if geometry.get("scales") == SHALLOW:
         geometry["scales"] = shallow_scales(points.values, sky=bool(geometry.get("sky")))
-    exposure_at = None if exposure is None else exposure.lookup(sky, points.values)
+    exposure_at = None if exposure is None else exposure.averaged(notes).lookup(sky, points.values)
     weights = exposure_at if background is None else _expected_density(background, sky, points, exposure_at)
     if weights is None and sky is not None and table.is_event_list:
         notes.append(_NO_MAP)
