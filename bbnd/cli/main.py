@@ -6,8 +6,9 @@ Each command is a module of this package with:
 - ``add_options(parser)``, which declares its own options;
 - ``run(path, options)``, which works on one file and returns a `Report`. It prints and writes nothing itself.
 
-A command that reads no file sets ``READS_FILES = False``, and its `path` is None. Nothing heavier than the standard
-library may be imported until `run` is called, so that ``--help`` is instant.
+A command that reads no file sets ``READS_FILES = False``, and its `path` is None. With ``--stack``,
+`path` is the list of all the files. Nothing heavier than the standard library may be imported until `run` is called,
+so that ``--help`` is instant.
 """
 
 import argparse
@@ -61,7 +62,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     gc.set_threshold(100_000)  # at the default, the collector takes a tenth of a short run going over the imports
     on_termination = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        if len(options.files) > 1:
+        if len(options.files) > 1 and not getattr(options, "stack", False):
             from bbnd.cli.batch import run_many
 
             return 0 if run_many(options) else FAILED

@@ -62,7 +62,7 @@ def add_selection_options(parser: ArgumentParser) -> None:
     parser.add_argument("--time", type=span, metavar="LOW:HIGH", help="keep this range of time; for dates, LOW..HIGH")
 
 
-def call(job: Callable[..., Any], path: str, options: Namespace) -> Any:
+def call(job: Callable[..., Any], path: str | list[str], options: Namespace) -> Any:
     """Run a job on a file. It takes the command's options under the same names."""
     from inspect import signature
 

@@ -25,8 +25,8 @@ def run_one(options: Namespace) -> None:
     if options.output:
         check_folder(options.output, may_hold_files=options.overwrite)
     with nullcontext() if options.quiet else showing_progress():
-        with nullcontext() if path is None else about("standard input" if path == "-" else path):
-            report = make_report(path, options)
+        with about("standard input" if path == "-" else path) if len(options.files) == 1 else nullcontext():
+            report = make_report(list(options.files) if getattr(options, "stack", False) else path, options)
         name = f"{'bbnd' if path is None else stem_of(path)}-{options.command}"
         written = deliver(report, options, name) if options.output or not options.json else []
     if options.json:
@@ -36,8 +36,8 @@ def run_one(options: Namespace) -> None:
         print_lines([*report.lines(), files])
 
 
-def make_report(path: str | None, options: Namespace) -> Report:
-    """Do the command's work on one file."""
+def make_report(path: str | list[str] | None, options: Namespace) -> Report:
+    """Do the command's work on one file, or on a stack of them."""
     set_threads(options.threads)
     return _interruptible(lambda: import_module(f"bbnd.cli.{options.command}").run(path, options))
 
