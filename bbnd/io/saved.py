@@ -13,7 +13,7 @@ import shapely
 from numpy.lib import format as npy
 
 from bbnd.base.limits import MAX_UNPACKED_BYTES
-from bbnd.io.other_formats import load_array
+from bbnd.io.formats.arrays import load_array
 from bbnd.io.saved_format import CLASSES, FORMAT, FORMAT_VERSION
 from bbnd.io.source import as_corruption, check_limit
 from bbnd.io.write.atomic import atomic_file

@@ -102,7 +102,7 @@ def _image(image: Image, search: _Search) -> Report:
         blocks = search_field(observation, maps, search.false_alarm)
         size, notes = observation.description, observation.notes
     report = _report(blocks, f"{counted(blocks.counts.sum(), 'event')} in {size}", notes)
-    report.files["labels.fits"] = lambda path: write_image(blocks.labels.T.astype(np.int32), image.sky(), path)
+    report.files["labels.fits"] = lambda path: write_image(blocks.labels.T.astype(np.int32), image.header, path)
     return report
 
 

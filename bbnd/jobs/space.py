@@ -3,7 +3,10 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from bbnd.base.notes import Caution
+from bbnd.io.data.sky import may_be_radians, other_angle
 from bbnd.io.data.table import Table
+from bbnd.io.text.angles import names_an_angle
 from bbnd.io.windows import read_window
 from bbnd.jobs.inputs import about, is_path
 
@@ -56,7 +59,24 @@ def space_of(
         notes.append(sky_note(names))
     elif celestial:
         notes.append(f"Took {names[0]} and {names[1]} as flat; --sky takes them as angles that wrap at 360 degrees.")
+    _check_angles(table, names[:2], notes, on_sky="sky" in space)
     return {name: value for name, value in space.items() if value is not None}
+
+
+def _check_angles(table: Table, names: list[str], notes: list[str], *, on_sky: bool) -> None:
+    """Keep angles in another unit from passing for degrees."""
+    other = {name: unit for name in names if (on_sky or names_an_angle(name)) and (unit := other_angle(table, name))}
+    for name, unit in list(other.items())[:1]:
+        if on_sky:
+            raise ValueError(f"--sky needs degrees, and the column {name} is in {unit}")
+        notes.append(Caution(f"{name} is in {unit}, so it was taken as flat; give degrees to put it on the sky."))
+    if (
+        on_sky
+        and len(names) == 2
+        and all(table[name].dtype.kind == "f" for name in names)
+        and may_be_radians(table, names)
+    ):
+        notes.append(Caution(f"{' and '.join(names)} have no unit and were taken as degrees, but could be radians."))
 
 
 def sky_note(names: list[str]) -> str:

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,8 +19,18 @@ if TYPE_CHECKING:
 
     from bbnd.io.data.table import Table
 
-_EQUATORIAL = (("ra", "dec"), ("raj2000", "dej2000"), ("ra_icrs", "de_icrs"), ("ra_deg", "dec_deg"), ("radeg", "dedeg"))
+_EQUATORIAL = (
+    ("ra", "dec"),
+    ("raj2000", "dej2000"),
+    ("raj2000", "decj2000"),
+    ("ra_icrs", "de_icrs"),
+    ("ra_icrs", "dec_icrs"),
+    ("ra_deg", "dec_deg"),
+    ("radeg", "dedeg"),
+    ("alpha_j2000", "delta_j2000"),
+)
 _GALACTIC = (("glon", "glat"), ("l", "b"))
+_OTHER_ANGLES = ("rad", "radian", "radians", "h", "hour", "hours", "hourangle", "arcmin", "arcsec")
 _LONGITUDES, _LATITUDES = ("RA--", "GLON", "ELON"), ("DEC-", "GLAT", "ELAT")
 
 
@@ -72,11 +83,38 @@ def sky_of_table(table: "Table", columns: Sequence[str] | None) -> Sky | None:
     if projected[0] and projected[1]:
         (x, first), (y, second) = projected[0], projected[1]
         return sky_of_image(_image_keywords(table.header, first, second), (x, y))
-    for pair in (*_EQUATORIAL, *_GALACTIC):
-        x_name, y_name = table.find(pair[0]), table.find(pair[1])
-        if x_name in allowed and y_name in allowed and x_name and y_name and are_degrees(table, x_name, y_name):
-            return Sky((x_name, y_name), None, "galactic" if pair in _GALACTIC else _equatorial_frame(table.header))
+    for sky in table.skies:
+        if set(sky.names) <= set(allowed) and are_degrees(table, *sky.names):
+            return sky
+    for names, is_galactic in _named_pairs(table):
+        if set(names) <= set(allowed) and are_degrees(table, *names):
+            return Sky(names, None, "galactic" if is_galactic else _equatorial_frame(table.header))
     return None
+
+
+def _named_pairs(table: "Table") -> list[tuple[tuple[str, str], bool]]:
+    """List the columns that are named as a longitude and a latitude, and whether they are galactic.
+
+    astropy calls the parts of a column of coordinates NAME.ra and NAME.dec.
+    """
+    prefixes = dict.fromkeys(name[: name.rfind(".") + 1] for name in ("", *table.names))
+    found = []
+    for prefix, pair in product(prefixes, (*_EQUATORIAL, *_GALACTIC)):
+        alike = list(product(*(table.alike(prefix + name) for name in pair)))
+        alike.sort(key=lambda names: (names[0].islower() != names[1].islower(), not table.column(names[0]).unit))
+        found += [((longitude, latitude), pair in _GALACTIC) for longitude, latitude in alike]
+    return found
+
+
+def frame_named(name: str, equinox: Any = None) -> Any:
+    """Return one of astropy's frames. None if it is not fixed to the stars, and so does not give a place on the sky."""
+    from astropy.coordinates import frame_transform_graph
+
+    if not re.fullmatch(r"icrs|fk[45].*|(super)?galactic|barycentric.*ecliptic", name):
+        return None
+    frame: Any = frame_transform_graph.lookup_name(name)
+    dated = frame is not None and equinox is not None and "equinox" in frame.frame_attributes
+    return frame(equinox=equinox) if dated else frame and frame()
 
 
 def sky_of_image(header: Header, names: tuple[str, str] = ("x", "y")) -> Sky | None:
@@ -143,9 +181,38 @@ def _equatorial_frame(header: Header) -> Any:
 def are_degrees(table: "Table", longitude: str, latitude: str) -> bool:
     """Whether two columns' units and values allow them to be angles in degrees."""
     for name, limit in ((longitude, 360), (latitude, 90)):
-        values, unit = table[name], table.column(name).unit.lower()
+        values, unit = table.column(name).values, table.column(name).unit.lower()
         if values.dtype.kind not in "iuf" or not (unit in ("", "°") or unit.startswith("deg")):
             return False
-        if (np.abs(np.ma.filled(values, 0)) > limit).any():
+        if (np.abs(np.ma.filled(values, 0)) > limit).any() or other_angle(table, name):
             return False
     return True
+
+
+def other_angle(table: "Table", name: str) -> str:
+    """Return a column's unit if it is an angle but not degrees: as stated, or as shown by a twin that is in degrees."""
+    column = table.column(name)
+    if column.unit or column.values.dtype.kind != "f":
+        return column.unit if column.unit.lower() in _OTHER_ANGLES else ""
+    own = np.ma.masked_invalid(column.values[:1000])
+    for twin in table.columns:
+        if (
+            twin.values.dtype.kind == "f"
+            and twin.values.shape == column.values.shape
+            and _stem(twin.name) == _stem(name)
+        ):
+            ratio = np.ma.median(np.ma.masked_invalid(twin.values[:1000]) / own)
+            for unit, degrees in (("rad", 180 / np.pi), ("hours", 15)):
+                if abs(ratio / degrees - 1) < 0.01:
+                    return unit
+    return ""
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"_?(deg|rad|j2000|icrs)$", "", name.lower()).replace("dec", "de")
+
+
+def may_be_radians(table: "Table", names: Sequence[str]) -> bool:
+    """Whether a longitude and a latitude have no unit, and all lie within the range of radians."""
+    columns = zip(map(table.column, names), (2 * np.pi, np.pi / 2), strict=True)
+    return all(not own.unit and not (np.abs(np.ma.filled(own.values, 0)) > limit).any() for own, limit in columns)

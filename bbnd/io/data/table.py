@@ -14,7 +14,7 @@ from bbnd.geometry.series.live_share import timeline_of
 from bbnd.geometry.series.timing import Timing
 from bbnd.io.curves.columns import TIME_NAMES
 from bbnd.io.curves.light_curve import LightCurve, light_curve_of
-from bbnd.io.data.columns import Column
+from bbnd.io.data.columns import Column, as_text
 from bbnd.io.data.energies import energies_in_kev
 from bbnd.io.data.selection import Range, select
 from bbnd.io.data.sky import Sky, sky_of_table
@@ -48,6 +48,7 @@ class Table:
     channel_bounds: Floats | None = None  # rows of channel, low and high energy in keV
     lines: Ints | None = None  # in a text file, the line of each row
     kept: Bools | None = None  # which of the file's rows these are, once some have been left out
+    skies: tuple[Sky, ...] = ()  # the pairs of angles that the file itself declares, the main one first
 
     def __len__(self) -> int:
         return len(self.columns[0].values)
@@ -79,12 +80,19 @@ class Table:
     def find(self, *names: str) -> str | None:
         """Return the file's spelling of the first of these columns that it has."""
         for name in names:
-            alike = [column.name for column in self.columns if _folded(name) in _spellings(column)]
+            alike = self.alike(name)
             if name in alike or len(alike) == 1:
                 return name if name in alike else alike[0]
             if alike:
                 raise ValueError(f"column {name!r} could be any of {', '.join(alike)}; give its exact letter case")
         return None
+
+    def alike(self, name: str) -> list[str]:
+        """Return the names of all the columns that answer to this one, such as both ra and RA."""
+        own = [column.name for column in self.columns if _folded(name) in _spellings(column)]
+        return own or [
+            column.name for column in self.columns if column.alias and _folded(column.alias) == _folded(name)
+        ]
 
     def column(self, name: str) -> Column:
         """Return a column with its unit, by its name or its number from 1."""
@@ -161,7 +169,7 @@ class Table:
         table = astropy.table.Table()
         for column in self.columns:
             values = column.values if column.text is None else column.text
-            table[column.name] = values.astype(str) if values.dtype.kind == "O" else values
+            table[column.name] = as_text(values) if values.dtype.kind == "O" else values
             table[column.name].unit = Unit(column.unit, parse_strict="silent") if column.unit else None
         return table
 

@@ -7,7 +7,7 @@ from astropy.io import fits
 
 from bbnd.base.notes import Caution
 from bbnd.io.data.headers import Header, word
-from bbnd.io.fits.good_times import is_gti
+from bbnd.io.fits.gti_tables import is_gti
 from bbnd.io.fits.tables import is_events, is_light_curve
 
 #: What an image holds, by its name or its OGIP class.
@@ -38,6 +38,7 @@ def choose_hdu(hdus: fits.HDUList, headers: list[Any], wanted: int | str | None,
         images,
     ):
         if found:
+            _refuse_healpix(headers[found[0]])
             return found[0], [f"Read HDU {found[0]}; --hdu chooses among {listing(hdus)}."] * (len(found) > 1)
     raise ValueError(f"the file is empty: it has no events, table or image, only {listing(hdus)}")
 
@@ -58,6 +59,14 @@ def _named(hdus: fits.HDUList, headers: list[Header], wanted: str) -> int:
     if re.search(r"[][<>=:*]", wanted):
         raise ValueError(f"only an HDU can stand in brackets, not a filter like {wanted!r}; use --energy or --time")
     raise ValueError(f"there is no HDU {wanted!r}; the file has {listing(hdus)}")
+
+
+def _refuse_healpix(header: Header) -> None:
+    if word(header, "PIXTYPE") == "HEALPIX" and not is_events(header):
+        raise ValueError(
+            "the file is a HEALPix map, which bbnd does not read; project its counts onto a FITS image, "
+            "or give the events that it was made from"
+        )
 
 
 def _role_of(header: Header) -> str:

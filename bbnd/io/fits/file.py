@@ -4,30 +4,40 @@ import io
 import math
 import warnings
 from dataclasses import replace
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from astropy.io import fits
 
 from bbnd.base.limits import MAX_EVENTS, MAX_PIXELS, MAX_UNPACKED_BYTES
+from bbnd.base.notes import Caution
+from bbnd.base.threads import spans
 from bbnd.io.data.columns import masked_where
-from bbnd.io.data.headers import keywords
+from bbnd.io.data.headers import keywords, word
 from bbnd.io.data.images import Image
 from bbnd.io.data.table import Table
 from bbnd.io.fits.choice import choose_hdu, listing
-from bbnd.io.fits.good_times import is_gti
+from bbnd.io.fits.gti_tables import is_gti
 from bbnd.io.fits.tables import read_fits_table
-from bbnd.io.source import as_corruption, check_limit
+from bbnd.io.source import CHUNK_BYTES, as_corruption, check_limit
 
 _BLOCK = 2880
 _MAX_HEADER_BLOCKS = 10_000
 _TABLES = (fits.BinTableHDU, fits.TableHDU)
 
 
+class _Extent(NamedTuple):
+    """Where an HDU's data lie in the file, and the sum that its header claims for them."""
+
+    start: int
+    size: int
+    datasum: str
+
+
 def read_fits(stream: IO[bytes], hdu: int | str | None, role: str) -> Table | Image:
     """Read the HDU that is asked for, or else the map that has a `role`, or else the data."""
     with warnings.catch_warnings(action="ignore"):  # astropy warns of every card that bends the standard
-        _check_structure(stream)
+        extents = _check_structure(stream)
         stream.seek(0)
         content = stream if isinstance(stream, io.BufferedReader) else io.BytesIO(stream.read())
         with as_corruption("FITS"):
@@ -40,8 +50,8 @@ def read_fits(stream: IO[bytes], hdu: int | str | None, role: str) -> Table | Im
         index, notes = choose_hdu(hdus, headers, hdu, role)
         header = {key: value for key, value in headers[0].items() if _is_inherited(key)} | headers[index]
         with as_corruption("FITS"):
-            if hdus[index].verify_datasum() == 0:
-                notes.append("The data do not match their DATASUM: the file was edited or is damaged.")
+            if not _matches_datasum(content, extents[index]):
+                notes.append(Caution("The data do not match their DATASUM: the file was edited or is damaged."))
             data = hdus[index].data
         if data is None or data.size == 0:
             raise ValueError(f"HDU {index} is empty; the file has {listing(hdus)}")
@@ -49,10 +59,21 @@ def read_fits(stream: IO[bytes], hdu: int | str | None, role: str) -> Table | Im
     return replace(made, notes=(*notes, *made.notes))
 
 
-def _check_structure(stream: IO[bytes]) -> None:
+def _matches_datasum(stream: IO[bytes], extent: _Extent) -> bool:
+    """Sum the bytes as they are stored. Old files encode their DATASUM as letters, and some leave it 0 or blank."""
+    if not extent.datasum.isdecimal() or not int(extent.datasum):
+        return True
+    stream.seek(extent.start)
+    total = 0
+    for start, stop in spans(extent.size + -extent.size % _BLOCK, CHUNK_BYTES):
+        total += int(np.frombuffer(stream.read(stop - start).ljust(stop - start, b"\0"), ">u4").sum(dtype=np.uint64))
+    return (total - int(extent.datasum)) % (2**32 - 1) == 0  # in ones' complement, carries wrap round
+
+
+def _check_structure(stream: IO[bytes]) -> list[_Extent]:
     """Walk the headers, so as to refuse a file that is too large or cut short before any of its data is loaded."""
-    index = 0
-    while (header := _next_header(stream, index)) is not None:
+    extents: list[_Extent] = []
+    while (header := _next_header(stream, index := len(extents))) is not None:
         with as_corruption("FITS"):
             shape = [int(header[f"NAXIS{axis + 1}"]) for axis in range(header["NAXIS"])]
             packed = [int(header[f"ZNAXIS{axis + 1}"]) for axis in range(header.get("ZNAXIS", 0))]
@@ -70,7 +91,8 @@ def _check_structure(stream: IO[bytes]) -> None:
             if not stream.read(1):
                 raise ValueError(f"the FITS file is truncated: HDU {index} should hold {size:,} bytes of data")
             stream.read(-size % _BLOCK)
-        index += 1
+        extents.append(_Extent(start, size, word(keywords(header), "DATASUM")))
+    return extents
 
 
 def _next_header(stream: IO[bytes], index: int) -> fits.Header | None:

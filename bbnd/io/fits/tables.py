@@ -1,18 +1,23 @@
 """FITS tables: their columns and nulls, and the times and channels of a mission's events or light curve."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from astropy.io import fits
 
+from bbnd.base.notes import Caution
 from bbnd.base.types import Floats
 from bbnd.io.data.clock import clock_seconds, header_seconds, seconds_in, timing_of
-from bbnd.io.data.columns import Column, masked_where
+from bbnd.io.data.columns import Column, decoded, masked_where
 from bbnd.io.data.energies import kev_in
 from bbnd.io.data.headers import Header, keywords, number, word
+from bbnd.io.data.mixins import TIME_SCALES, dates_of_days, read_description, with_mixins
 from bbnd.io.data.table import Table
-from bbnd.io.fits.good_times import is_gti, with_good_times
+from bbnd.io.fits.escapes import ESCAPED, FULL_NAME, unescaped
+from bbnd.io.fits.good_times import with_good_times, with_good_times_of_bins
+from bbnd.io.fits.gti_tables import is_gti
 from bbnd.io.source import as_corruption
 
 _EVENT_TABLES = ("EVENTS", "STDEVT", "EVENT", "EVT", "XTE_SE", "PHOTONS")
@@ -35,11 +40,11 @@ def read_fits_table(hdus: fits.HDUList, index: int, header: Header) -> Table:
     """Read a table, with what the rest of the file says about its times and energies."""
     hdu = hdus[index]
     with as_corruption("FITS"):
-        columns = tuple(_column(hdu.data, position) for position in range(len(hdu.columns)))
+        columns = tuple(_understood(_column(hdu.data, index), index + 1, header) for index in range(len(hdu.columns)))
     tables = [each for each in hdus if isinstance(each, fits.BinTableHDU | fits.TableHDU)]
     gtis = [each for each in tables if is_gti(each) and each is not hdu]
     table = Table(columns, header=header, is_event_list=is_events(header), channel_bounds=_channel_bounds(tables))
-    table = _with_bin_times(table)
+    table = _with_bin_times(with_mixins(table, _astropy_meta(hdu.header)))
     if "TIME" not in table or table["TIME"].ndim > 1 or table["TIME"].dtype.kind not in "iuf":
         return table
     unit = table.column("TIME").unit
@@ -50,7 +55,14 @@ def read_fits_table(hdus: fits.HDUList, index: int, header: Header) -> Table:
     table = replace(table, timing=timing_of({**frame_time, **header}))
     binned = is_light_curve(header) or (not table.is_event_list and table.find("COUNTS", "RATE", "FLUX"))
     rejected = word(header, "HDUCLAS2") == "REJECTED" or word(header, "EXTNAME").startswith("REJ")
-    return table if binned or rejected else with_good_times(replace(table, is_event_list=True), gtis)
+    if binned or rejected:
+        return with_good_times_of_bins(table, gtis) if binned else table
+    if word(header, "TELESCOP").startswith("XMM") and "BURST" in word(header, "DATAMODE") + word(header, "SUBMODE"):
+        note = (
+            "Burst mode is live for 3% of each frame, which a bright source shows as blocks; --resolution hides that."
+        )
+        table = replace(table, notes=(*table.notes, Caution(note)))
+    return with_good_times(replace(table, is_event_list=True), gtis)
 
 
 def _column(data: fits.FITS_rec, position: int) -> Column:
@@ -68,6 +80,27 @@ def _column(data: fits.FITS_rec, position: int) -> Column:
     if isinstance(described.null, int) and values.dtype.kind in "iuf":
         missing |= values == described.null * (described.bscale or 1) + (described.bzero or 0)
     return Column(name, masked_where(missing, values), "" if unit.lower() == "none" else unit)
+
+
+def _understood(column: Column, place: int, header: Header) -> Column:
+    """Turn the standard's two forms of dates into dates, and undo what `write_table` did to fit names and text in."""
+    if str(header.get(f"{FULL_NAME}{place}", "")):
+        column = replace(column, name=unescaped(str(header[f"{FULL_NAME}{place}"])), alias=column.name)
+    if header.get(f"{ESCAPED}{place}") is True and column.values.dtype.kind == "U":
+        column = replace(column, values=np.vectorize(unescaped, otypes=[object])(column.values).astype(str))
+    scale = word(header, f"TCTYP{place}").partition("(")[0]
+    if scale in TIME_SCALES and column.values.shape[1:] == (2,) and column.unit == "d" and "JDREF" in header:
+        whole, rest = column.values.T
+        return Column(column.name, dates_of_days(whole + (number(header, "JDREF") or 0.0), rest, scale))
+    return decoded(column, dates=scale in TIME_SCALES)
+
+
+def _astropy_meta(header: fits.Header) -> dict[str, Any]:
+    """Read the YAML that astropy keeps in comments, where a backslash in the last place continues a line."""
+    text = "\n".join(str(card.image)[8:].rstrip() for card in header.cards if card.keyword == "COMMENT")
+    found = re.search(r"--BEGIN-ASTROPY-SERIALIZED-COLUMNS--\n(.*__serialized_columns__.*)--END-ASTROPY", text, re.S)
+    described = found and read_description(re.sub(r"(?m)(?<=^.{70})\\\n", "", found[1]).splitlines())
+    return described["meta"] if described else {}
 
 
 def _on_clock(column: Column, header: Header) -> Column:

@@ -42,16 +42,20 @@ def _wide_encoding(head: bytes) -> str | None:
         if zeros.count(0) > 0.8 * len(zeros) and 0 not in letters:
             return encoding
     if len(head.translate(None, _CONTROLS)) < 0.99 * len(head):
-        raise ValueError("the file is neither text nor in a format that bbnd reads (FITS, NumPy, Parquet, VOTable)")
+        raise ValueError("the file is neither text nor in a format that bbnd reads (FITS, NumPy, Parquet, XLSX)")
     return None
 
 
 def _check_size(stream: IO[bytes], encoding: str | None) -> None:
     """Count bytes and lines without keeping them, as a small compressed file may unpack to any size."""
+    decoder = codecs.getincrementaldecoder(encoding or "latin-1")("replace")
     size = lines = 0
     while chunk := stream.read(CHUNK_BYTES):
+        text = decoder.decode(chunk)
         size += len(chunk)
-        lines += chunk.count(b"\n") if encoding is None else 0
+        lines += text.count("\n") + (
+            text.count("\r") - text.count("\r\n") - text.count("\r\r\n") if "\r" in text else 0
+        )
         check_limit(size, MAX_TEXT_BYTES, "bytes of text")
         check_limit(lines, MAX_EVENTS, "lines")
     stream.seek(0)

@@ -1,50 +1,79 @@
-"""Tables in text: CSV, TSV, columns between spaces, and ECSV."""
+"""Tables in text: CSV, TSV, and columns between spaces."""
 
 import re
-from dataclasses import replace
+from collections.abc import Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from bbnd.io.data.columns import Column, Spelling, parse_column, with_dates
+from bbnd.base.notes import Caution
+from bbnd.base.progress import track
+from bbnd.base.types import Ints
+from bbnd.io.data.columns import Column, Spelling, parse_column, unique_names, with_dates
 from bbnd.io.data.table import Table
+from bbnd.io.text.angles import names_an_angle
 from bbnd.io.text.dates import DateOrder
 from bbnd.io.text.dialect import DELIMITERS, NO_DELIMITER, Dialect, dialects, is_content, is_value, sample_of, split
 from bbnd.io.text.heading import Heading, find_heading
 from bbnd.io.text.numbers import decimal_mark
 from bbnd.io.text.rows import join_quoted_lines, pick_rows, plain_columns, text_columns
+from bbnd.io.text.spreadsheet import labelled_summaries, unguarded, with_serial_notes, without_sums
 
 _FEW_LINES = 25
 
 
-def read_delimited(lines: list[str], *, decimal: str | None, date_order: DateOrder | None) -> Table:
-    """Read a table from its lines, finding the delimiter, the header and the type of each column."""
+def read_delimited(
+    lines: list[str],
+    *,
+    decimal: str | None,
+    date_order: DateOrder | None,
+    delimiter: str | None = None,
+    units: Mapping[str, str] | None = None,
+) -> Table:
+    """Read a table from its lines, finding the header, the type of each column, and if need be the delimiter."""
     join_quoted_lines(lines)
-    dialect, heading = _choose_dialect(lines, decimal)
+    dialect, heading = _choose_dialect(lines, decimal, delimiter)
     heading = _check_header(lines, dialect, heading)
     rows, numbers, comment_notes = pick_rows(lines, heading.first_row)
-    notes = [*_heading_notes(heading, lines), *comment_notes]
-    parts = (decimal != "," and plain_columns(rows, dialect)) or text_columns(rows, numbers, dialect)
+    notes, kept = [*_heading_notes(heading, lines), *comment_notes], None
+    if (summaries := labelled_summaries(rows, dialect)).any():
+        first = f"line {numbers[summaries.argmax()]}, {rows[summaries.argmax()][:40]!r}"
+        notes.append(Caution(f"Left out the rows of totals or means: {summaries.sum():,} from {first}."))
+        kept = ~summaries
+        rows, numbers = list(compress(rows, kept)), numbers[kept]
     spelling = Spelling(decimal, _usual_decimal(rows, dialect), date_order)
     if spelling.usual_decimal == "," and decimal is None:
         notes.append("Read the commas in numbers as decimal marks.")
     elif decimal is None and not heading.names and _may_be_decimals(sample_of(rows)):
-        notes.append(
-            f"Read {rows[0].strip()} and the like as two numbers; if the comma is a decimal mark, give --decimal."
-        )
-    given = heading.names or ("",) * dialect.width
-    units = _ecsv_units(lines, notes) or dict(zip(_unique_names(given), heading.units, strict=False))
+        doubt = f"Read {rows[0].strip()} and the like as two numbers; if the comma is a decimal mark, give --decimal."
+        notes.append(Caution(doubt))
+    parts = (decimal != "," and plain_columns(rows, dialect)) or text_columns(rows, numbers, dialect)
+    columns = _columns(parts, heading, units or {}, numbers, spelling)
+    return with_serial_notes(without_sums(Table(columns, lines=numbers, kept=kept, notes=tuple(notes))))
+
+
+def _columns(
+    parts: list[Any], heading: Heading, units: Mapping[str, str], numbers: Ints, spelling: Spelling
+) -> tuple[Column, ...]:
+    """Name the parts, and convert those that are still cells of text."""
+    given = heading.names or ("",) * len(parts)
+    names = unique_names([" ".join(name.split()) for name in unguarded(list(given))])
+    units = {**dict(zip(names, heading.units, strict=False)), **units}
     columns = []
-    for index, (name, part) in enumerate(zip(_unique_names(given), parts, strict=True)):
-        if isinstance(part, list) and index and isinstance(parts[index - 1], list):
-            part = with_dates(part, parts[index - 1]) or part
-        column = Column(name, part) if isinstance(part, np.ndarray) else parse_column(name, part, numbers, spelling)
+    for index, (name, part) in enumerate(zip(track(names, "reading columns"), parts, strict=True)):
+        if isinstance(part, np.ndarray):
+            column = Column(name, part, units.get(name, ""))
+        else:
+            if index and isinstance(parts[index - 1], list) and not names_an_angle(name):
+                part = with_dates(part, parts[index - 1]) or part
+            column = parse_column(name, unguarded(part), numbers, spelling, units.get(name, ""))
         if given[index] or np.ma.count(column.values):  # a delimiter at the end of each line is not a column
-            columns.append(replace(column, unit=units.get(name) or column.unit))
-    return Table(tuple(columns), lines=numbers, notes=tuple(notes))
+            columns.append(column)
+    return tuple(columns)
 
 
-def _choose_dialect(lines: list[str], decimal: str | None) -> tuple[Dialect, Heading]:
+def _choose_dialect(lines: list[str], decimal: str | None, delimiter: str | None) -> tuple[Dialect, Heading]:
     """Take the delimiter that makes the most sense of the rows, and of the header above them."""
     sample = list(filter(is_content, sample_of(lines)))
     if len(sample) < _FEW_LINES:
@@ -52,7 +81,8 @@ def _choose_dialect(lines: list[str], decimal: str | None) -> tuple[Dialect, Hea
     if not sample:
         raise ValueError("the file is empty")
     told = re.fullmatch(r'"?sep=([,;\t|])"?', lines[0], re.I)  # as Excel is told
-    delimiters: tuple[str, ...] = (told[1], NO_DELIMITER) if told else DELIMITERS
+    delimiter = told[1] if told else delimiter
+    delimiters: tuple[str, ...] = (delimiter, NO_DELIMITER) if delimiter else DELIMITERS
     if decimal and _may_be_decimals(sample):
         delimiters = (NO_DELIMITER,) if decimal == "," else (",",)
     found = dialects(sample, delimiters)
@@ -108,34 +138,9 @@ def _usual_decimal(rows: list[str], dialect: Dialect) -> str | None:
     return None if dialect.delimiter in (";", "\t") else "."
 
 
-def _unique_names(names: tuple[str, ...]) -> list[str]:
-    unique: dict[str, None] = {}
-    for number, name in enumerate(names, 1):
-        name = " ".join(name.split()) or f"col{number}"
-        while name in unique:
-            name += f"_{number}"
-        unique[name] = None
-    return list(unique)
-
-
 def _heading_notes(heading: Heading, lines: list[str]) -> list[str]:
     notes = [] if heading.names else ["The table has no header, so its columns are called col1, col2 and so on."]
     if titles := [line for line in heading.titles if not lines[line].lower().startswith("sep=")]:
         count = f"{len(titles):,} line{'s' * (len(titles) > 1)}"
         notes.append(f"Skipped {count} above the table, the last being {lines[titles[-1]][:60]!r}.")
     return notes
-
-
-def _ecsv_units(lines: list[str], notes: list[str]) -> dict[str, str]:
-    """Take the units from the YAML in the comments of an ECSV file."""
-    if not re.match(r"#\s*%ECSV", lines[0]):
-        return {}
-    from astropy.table.meta import YamlParseError, get_header_from_yaml
-
-    end = next((number for number, line in enumerate(lines) if is_content(line)), 0)
-    try:
-        header = get_header_from_yaml([line.strip()[2:] for line in lines[1:end] if line.strip()[:2] == "# "])
-        return {entry["name"]: str(entry.get("unit") or "") for entry in header["datatype"]}
-    except (YamlParseError, LookupError, TypeError, AttributeError):
-        notes.append("The ECSV header is damaged, so the columns have no units.")
-        return {}

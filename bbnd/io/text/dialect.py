@@ -5,15 +5,18 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
+from bbnd.io.text.angles import is_angle
 from bbnd.io.text.dates import is_date
-from bbnd.io.text.numbers import MISSING, SEXAGESIMAL, is_number
+from bbnd.io.text.numbers import MISSING, is_number
 
 WHITESPACE = " "
 NO_DELIMITER = "\n"
 DELIMITERS = (";", ",", "\t", "|", WHITESPACE, NO_DELIMITER)  # on equal evidence, the earlier is taken
 
-# Between spaces, a date and the clock time after it are one cell, and so is anything in quotes.
-_TOKEN = re.compile(r""""([^"]*)"|(\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:\d\d\S*(?: [AP]M\b)?|[^ \t]+)""")
+# Between spaces, a date and the clock time after it are one cell, and so are < 5 and anything in quotes.
+_TOKEN = re.compile(
+    r""""([^"]*)"|(\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:\d\d\S*(?: [AP]M\b)?|(?:[<>] +(?=[-+.]?\d))?[^ \t]+)"""
+)
 _TRAILING_COMMENT = re.compile(r'\s#(?:\s[^"]*)?$')
 # A line that starts with a spreadsheet's error, such as #DIV/0!, is a bad row and not a comment.
 _COMMENT = re.compile(r"\s*(?:#(?!N/A\b|[A-Z/0]+[!?]|#{2,}[,;\t]\S)|%|!|//|```)")
@@ -45,7 +48,7 @@ def is_rule(line: str) -> bool:
 def split(line: str, delimiter: str) -> list[str]:
     """Cut one line into cells, without their quotes and padding."""
     if delimiter == WHITESPACE:
-        if line.isascii() and not ('"' in line or "#" in line or ":" in line):
+        if line.isascii() and not ('"' in line or "#" in line or ":" in line or "<" in line or ">" in line):
             return line.split()
         return [quoted or bare for quoted, bare in _TOKEN.findall(_TRAILING_COMMENT.sub("", line).strip())]
     if delimiter == NO_DELIMITER:
@@ -57,8 +60,8 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def is_value(cell: str) -> bool:
-    """Whether the cell is a number, a date, or an angle such as 03:47:24."""
-    return is_number(cell) or is_date(cell) or SEXAGESIMAL.fullmatch(cell.replace(" ", "_")) is not None
+    """Whether the cell is a number, a limit such as <1e-8, a date, or an angle such as 03:47:24."""
+    return is_number(cell[1:].lstrip() if cell[:1] in ("<", ">") else cell) or is_date(cell) or is_angle(cell)
 
 
 def is_missing(cell: str) -> bool:

@@ -47,6 +47,8 @@ def find_heading(lines: list[str], dialect: Dialect) -> Heading:
         number = len(lines)  # every row is faulty
     if not above and _is_numbered_header(lines, number, dialect):
         return Heading(number + 1, tuple(dialect.cells(lines[number])))
+    if (header := _header_of_bare_rows(lines, above, metadata_end, dialect)) is not None:
+        above, number = above[: header + 1], above[header + 1]
     # Faulty rows at the top are still rows, so that they are reported and not mistaken for titles.
     while above and above[-1] >= metadata_end and _is_faulty_row(lines, above, dialect):
         number = above.pop()
@@ -83,6 +85,25 @@ def _is_numbered_header(lines: list[str], number: int, dialect: Dialect) -> bool
         return False
     below = dialect.cells(lines[number + 1]) if number + 1 < len(lines) else []
     return cells[0] == "" or ("." in "".join(below) and all("." in cell for cell in below))
+
+
+def _header_of_bare_rows(lines: list[str], above: list[int], first: int, dialect: Dialect) -> int | None:
+    """Find a header from which the first row of values is parted by rows that have none, such as ``M31,,``.
+
+    Those cannot be headers, as they do not give each column of values a name of its own. Return its place in `above`.
+    """
+    for place in reversed(range(len(above))):
+        cells = dialect.cells(lines[above[place]])
+        names = [cells[column] for column in dialect.value_columns if column < len(cells)]
+        if above[place] < first or dialect.has_value(cells) or len(cells) > dialect.width:
+            return None
+        if len(cells) < dialect.width and not dialect.is_explicit:
+            return None  # among spaces, any title is a short row
+        if len(set(names)) == len(dialect.value_columns) and not any(map(is_missing, names)):
+            return place if place + 1 < len(above) else None
+        if any(not is_missing(name) for name in names) and _are_units(names):
+            return place if place + 1 < len(above) else None
+    return None
 
 
 def _is_faulty_row(lines: list[str], above: list[int], dialect: Dialect) -> bool:

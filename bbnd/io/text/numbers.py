@@ -26,7 +26,6 @@ _PLAIN = {
     ",": str.maketrans("dD,", "ee.", ". '’\u00a0\u2009\u202f"),  # noqa: RUF001
 }
 _GROUPED_BY_POINTS = re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+")
-SEXAGESIMAL = re.compile(r"([+-]?)(\d{1,3})[:hd ](\d\d?)[:m ](\d\d?(?:\.\d*)?)s?")
 
 
 def is_number(cell: str) -> bool:
@@ -65,12 +64,3 @@ def to_numbers(cells: Sequence[str], mark: str) -> NDArray[Any]:
         return plain.astype(np.int64)
     except (ValueError, OverflowError):
         return plain.astype(float)
-
-
-def sexagesimal_degrees(cells: Sequence[str], name: str) -> NDArray[Any] | None:
-    """Convert a column of right ascensions in hours or of declinations, or return None if it is neither."""
-    kind = re.fullmatch(r"(ra|dec?)_?(j?2000|icrs)?", name.lower())
-    if kind is None or not all(matches := [SEXAGESIMAL.fullmatch(cell) for cell in cells]):
-        return None
-    parts = np.array([(match[1] + "1", *match.groups()[1:]) for match in matches if match], float)
-    return parts[:, 0] * (parts[:, 1:] @ [1, 1 / 60, 1 / 3600]) * (15 if kind[1] == "ra" else 1)

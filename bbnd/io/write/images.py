@@ -1,15 +1,50 @@
 """Writing images as FITS."""
 
+import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
-from bbnd.io.data.sky import Sky
+from bbnd.io.data.headers import Header
+from bbnd.io.data.sky import sky_of_image
 
-
-def write_image(values: NDArray[Any], sky: Sky | None, path: Path) -> None:
-    """Write an array as a FITS image, with the projection of its first two FITS axes if it has one."""
+if TYPE_CHECKING:
     from astropy.io import fits
 
-    fits.writeto(path, values, None if sky is None or sky.wcs is None else sky.wcs.to_header(relax=True))
+# Keywords of the FITS standard's coordinates, and IRAF's physical pixels. A last letter marks an alternative system.
+_OF_AN_AXIS = re.compile(r"(CTYPE|CRVAL|CRPIX|CDELT|CUNIT|CROTA|CNAME|LTV|PV|PS)(\d+)((?:_\d+)?[A-Z]?)")
+_OF_TWO_AXES = re.compile(r"(PC|CD|LTM)(\d+(?=_)|\d{3})_?(\d+)([A-Z]?)")
+_OF_THE_WHOLE = re.compile(
+    r"(WCSNAME|L..POLE|RADESYS|EQUINOX|SPECSYS|SSYSOBS|VELOSYS|RESTFRQ|RESTWAV)[A-Z]?|RADECSYS|EPOCH|RESTFREQ|VELREF"
+    r"|TIMESYS|MJDREF[IF]?|MJD-OBS|DATE-OBS|[AB]P?_(ORDER|\d_\d)"
+)
+
+
+def write_image(values: NDArray[Any], source: Header, path: Path) -> None:
+    """Write an array as a FITS image, on the pixels of the image whose header is `source`."""
+    from astropy.io import fits
+
+    fits.writeto(path, values, coordinates_of(source), output_verify="silentfix")
+
+
+def coordinates_of(source: Header) -> "fits.Header":
+    """Copy all that an image's header says of its axes, leaving out those after the second that are one pixel long."""
+    from astropy.io import fits
+
+    kept = [axis for axis in range(1, int(source.get("NAXIS", 0)) + 1) if axis < 3 or source.get(f"NAXIS{axis}") != 1]
+    new = {old: number for number, old in enumerate(kept, 1)}
+    header = fits.Header()
+    for key, value in source.items():
+        if isinstance(value, str) and not (value.isascii() and value.isprintable()):
+            continue
+        if _OF_THE_WHOLE.fullmatch(key):
+            header[key] = value
+        elif (match := _OF_AN_AXIS.fullmatch(key)) and int(match[2]) in new:
+            is_degrees = match[1] == "CUNIT" and str(value).lower().startswith("deg")
+            header[f"{match[1]}{new[int(match[2])]}{match[3]}"] = "deg" if is_degrees else value
+        elif (match := _OF_TWO_AXES.fullmatch(key)) and {int(match[2]), int(match[3])} <= new.keys():
+            header[f"{match[1]}{new[int(match[2])]}_{new[int(match[3])]}{match[4]}"] = value
+    if (sky := sky_of_image(source)) is not None and sky.wcs is not None and sky.wcs.wcs.radesys:
+        header["RADESYS"] = sky.wcs.wcs.radesys  # as it was understood, where the file is loose about it
+    return header

@@ -1,123 +1,106 @@
 """Writing an astropy table as FITS, ECSV or CSV."""
 
-import csv
 import io
 import json
+import re
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from astropy.table import Column, MaskedColumn, Table
 
+from bbnd.base.threads import spans
+from bbnd.io.data.columns import as_text, unique_names
 from bbnd.io.text.numbers import is_number
+from bbnd.io.write.fits_tables import write_fits
 
 _ROWS_AT_ONCE = 100_000
+#: Text that holds a delimiter, or that could make its line look like a comment, a rule or the start of another format.
+_NEEDS_QUOTES = re.compile(r"""[,"\n\r]|^[\s#%!/`>;|\[{<\\=-]|\s$""")
 
 
 def write_table(table: Table, path: Path) -> None:
     """Write a table in the format of the path's suffix. Dates are written as ISO text."""
     plain = Table({name: _plain_column(table[name]) for name in table.colnames}, meta=table.meta, copy=False)
     with warnings.catch_warnings(action="ignore"):  # of units and keywords that are not in the standard
-        {".fits": _write_fits, ".ecsv": _write_ecsv, ".csv": _write_csv}[path.suffix](plain, path)
+        {".fits": write_fits, ".ecsv": _write_ecsv, ".csv": _write_csv}[path.suffix](plain, path)
 
 
 def inert(text: str) -> str:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    is_formula = text.lstrip()[:1] in ("=", "+", "-", "@") or text[:1] in ("\t", "\r")
+    """Put an apostrophe before text that a spreadsheet would run as a formula, or that would seem to have had one."""
+    is_formula = text.lstrip("' \t\r\n")[:1] in ("=", "+", "-", "@") or text[:1] in ("\t", "\r")
     return "'" + text if is_formula and not is_number(text) and text != "-" else text
 
 
 def _plain_column(column: Any) -> Column:
-    unit = getattr(column, "unit", None)
+    unit, meta = getattr(column, "unit", None), {}
     if hasattr(column, "jd1"):
-        column, unit = column.isot, None
+        column, unit, meta = column.isot, None, {"dates": True}
     values, mask = np.asarray(getattr(column, "unmasked", column)), getattr(column, "mask", False)
+    if values.dtype.kind in "mM":
+        mask = mask | np.isnat(values)
     if values.dtype.kind == "m":
         values, unit = values / np.timedelta64(1, "s"), "s"
     elif values.dtype.kind == "M":
-        values, unit = np.datetime_as_string(values), None
+        values, unit, meta = np.datetime_as_string(values), None, {"dates": True}
     elif values.dtype.kind == "S":
         values = np.strings.decode(values, "latin-1")
     elif values.dtype.kind == "O":
-        values = np.array(["" if value is None else str(value) for value in values], str)
-    details = {"unit": unit, "description": getattr(column, "description", None), "copy": False}
+        values = as_text(values)
+    details = {"unit": unit, "description": getattr(column, "description", None), "meta": meta, "copy": False}
     return MaskedColumn(values, mask=mask, **details) if np.any(mask) else Column(values, **details)
 
 
 def _write_csv(table: Table, path: Path) -> None:
-    columns = {}
+    names, units, columns = [], [], []
     for name, column in table.columns.items():
-        unit = f" [{column.unit}]" if str(column.unit or "") else ""
-        if column.ndim == 1:
-            columns[name + unit] = column
-        else:
-            parts = np.ma.reshape(column.data, (len(column), int(np.prod(column.shape[1:])))).T
-            columns |= {f"{name}_{number}{unit}": part for number, part in enumerate(parts, 1)}
-    with path.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerow(map(inert, columns))
-        _write_rows(file, list(columns.values()), for_spreadsheets=True)
+        parts = list(np.ma.reshape(column.data, (len(column), int(np.prod(column.shape[1:])))).T)
+        names += [name] if column.ndim == 1 else [f"{name}_{number + 1}" for number in range(len(parts))]
+        units += [f" [{column.unit}]" if str(column.unit or "") else ""] * len(parts)
+        columns += parts
+    header = [inert(name + unit) for name, unit in zip(unique_names(names), units, strict=True)]
+    _write_text(path, "", header, columns, lambda text: inert(text.replace("\r\n", "\n").replace("\r", "\n")))
 
 
 def _write_ecsv(table: Table, path: Path) -> None:
-    """Let astropy write the header, and the rows only if it must, as it is slow at them."""
-    simple = all(column.ndim == 1 and column.dtype.kind != "U" for column in table.columns.values())
-    text = io.StringIO()
-    (table[:0] if simple else table).write(text, format="ascii.ecsv", delimiter=",")
-    with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(text.getvalue())
-        if simple:
-            _write_rows(file, list(table.columns.values()), for_spreadsheets=False)
+    """Let astropy write the header, but not the rows: it is slow at them, and lets one begin as a comment does."""
+    outline, columns = Table(meta=table.meta), []
+    for name, column in zip(
+        unique_names([" ".join(name.splitlines()).strip() for name in table.colnames]), table.itercols(), strict=True
+    ):
+        column.meta.clear()
+        outline[name] = column[:0]
+        if column.dtype.kind == "U" and column.ndim == 1 and not all(map(_survives_ecsv, column.tolist())):
+            outline[name] = Column(np.empty(0, object), unit=column.unit, description=column.description)
+        as_json = column.ndim > 1 or outline[name].dtype.kind == "O"
+        columns.append(np.array([json.dumps(cell) for cell in column.tolist()], str) if as_json else column.data)
+    outline.write(text := io.StringIO(), format="ascii.ecsv", delimiter=",")
+    comments = text.getvalue().rstrip("\r\n").rpartition("\n")[0]
+    _write_text(path, comments + "\n", outline.colnames, columns, str)
 
 
-def _write_rows(file: Any, columns: list[Any], for_spreadsheets: bool) -> None:
-    writer = csv.writer(file, lineterminator="\n")
-    for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
-        cells = []
-        for column in columns:
-            part = np.ma.asarray(column[start : start + _ROWS_AT_ONCE].view(np.ma.MaskedArray))
-            if part.dtype.kind == "U" and for_spreadsheets:
-                cells.append([text and inert(text.replace("\r", "\n")) for text in part.tolist()])
-            else:
-                cells.append((part.astype(str) if part.dtype == np.float32 else part).tolist())
-        writer.writerows(zip(*cells, strict=True))
+def _survives_ecsv(text: str | None) -> bool:
+    """Whether text comes back from a plain cell. Readers strip cells, and look for comments on each of their lines."""
+    return not text or (text.isprintable() and text == text.strip())
 
 
-def _write_fits(table: Table, path: Path) -> None:
-    """FITS holds only ASCII, and only simple values in its header."""
-    made = Table()
-    for name, column in table.columns.items():
-        if column.dtype.kind == "U":
-            column = Column(np.strings.encode(np.ma.filled(column, ""), "ascii", "backslashreplace"))
-        elif column.dtype.kind in "iu" and np.ma.is_masked(column):
-            column.fill_value = _unused_integer(column)
-        if column.unit is not None and not _has_fits_spelling(column.unit):
-            column = column.copy(copy_data=False)
-            column.unit = None
-        made[_ascii(name)[:68]] = column
-    comments = []
-    for key, value in table.meta.items():
-        if isinstance(value, str | int | float) and value == value and key.isalnum() and len(key) <= 8:
-            made.meta[key.upper()] = _ascii(value) if isinstance(value, str) else value
-        elif isinstance(value, list):
-            comments += [_ascii(str(line)) for line in value]
-        else:
-            comments.append(_ascii(f"{key}: {json.dumps(value, default=str)}"))
-    made.meta["comments"] = comments
-    made.write(path, format="fits")
+def _write_text(path: Path, top: str, names: list[str], columns: list[Any], convert: Callable[[str], str]) -> None:
+    """Write rows between commas. `convert` is applied to text."""
+    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+        file.write(top + ",".join(map(_quoted, names)) + "\n")
+        for start, stop in spans(len(columns[0]), _ROWS_AT_ONCE):
+            cells = [_cells(np.ma.asarray(column[start:stop]), convert) for column in columns]
+            file.writelines((",".join(row) or '""') + "\n" for row in zip(*cells, strict=True))
 
 
-def _unused_integer(column: Any) -> int:
-    limits = np.iinfo(column.dtype)
-    return int(limits.max if (column == limits.min).any() or limits.min == 0 else limits.min)
+def _cells(part: Any, convert: Callable[[str], str]) -> list[str]:
+    if part.dtype.kind == "U":
+        return [_quoted(convert(text or "")) for text in part.tolist()]
+    is_short = part.dtype.kind == "f" and part.dtype.itemsize < 8  # which as Python's floats would gain false digits
+    return ["" if value is None else str(value) for value in (part.astype(str) if is_short else part).tolist()]
 
 
-def _has_fits_spelling(unit: Any) -> bool:
-    try:
-        return bool(unit.to_string("fits").isascii())
-    except ValueError:
-        return False
-
-
-def _ascii(text: str) -> str:
-    return text if text.isascii() and text.isprintable() else text.encode("unicode_escape").decode()
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

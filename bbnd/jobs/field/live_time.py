@@ -1,11 +1,10 @@
 """A clock that stops in the gaps between good times, so that time can be one axis of a box."""
 
-from functools import reduce
-
 import numpy as np
 
 from bbnd.base.timeline import Timeline
-from bbnd.geometry.series.timing import inside, intersection
+from bbnd.geometry.series.timing import inside
+from bbnd.io.data.clock import all_live
 from bbnd.io.data.table import Table
 
 
@@ -17,7 +16,7 @@ def live_clock(table: Table) -> tuple[Table, Timeline | None]:
     timing, times = table.timing, np.ma.filled(table["TIME"], np.nan)
     if (good_times := timing.good_times) is None:
         return table, None
-    common = reduce(intersection, [intervals for _, intervals in timing.chips], good_times)
+    common = all_live(timing)
     if np.ptp(common, axis=1).sum() < np.ptp(good_times, axis=1).sum() / 2:
         note = "The chips were live at very different times, which may show as structure in time."
         table = table.take(np.ones(len(table), bool), note)

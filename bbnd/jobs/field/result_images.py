@@ -13,6 +13,7 @@ from bbnd.analysis.sources.sources import Sources
 from bbnd.base.types import Floats, Ints
 from bbnd.geometry.pixels import PixelLayout
 from bbnd.io.data.sky import Sky
+from bbnd.io.write.images import coordinates_of
 from bbnd.jobs.field.observation import Observation
 
 #: The most pixels along x and y, by the number of axes, and the number along the third.
@@ -56,10 +57,9 @@ class ResultImages:
     @cached_property
     def _grid(self) -> tuple[Ints, fits.Header]:
         """The cell at each pixel, x first, and the keywords that place the pixels."""
-        layout, sky = self._layout, self.observation.sky
+        layout = self._layout
         if isinstance(layout, PixelLayout):
-            header = fits.Header() if sky is None or sky.wcs is None else sky.wcs.to_header(relax=True)
-            return layout.cell_of_pixel, _with_further_axes(header, self.observation, layout.dimension)
+            return layout.cell_of_pixel, coordinates_of(self.observation.header)
         first, steps, shape = _lay_grid(layout)
         flat = first + steps * np.indices(shape).reshape(len(shape), -1).T
         places = layout.frame.outward(layout.frame.from_flat(flat))
@@ -133,16 +133,3 @@ def _equal_area_wcs(projection: Any, sky: Sky | None, first: Floats, steps: Floa
     if not projection.wide:
         wcs.wcs.lonpole = 180  # the default changes when the centre is the pole itself
     return wcs
-
-
-def _with_further_axes(header: fits.Header, observation: Observation, dimension: int) -> fits.Header:
-    """Copy what a cube's header says of its axes after the first two, leaving out those one pixel long."""
-    header.remove("WCSAXES", ignore_missing=True)
-    given = observation.header
-    kept = [axis for axis in range(3, int(given.get("NAXIS", 0)) + 1) if given.get(f"NAXIS{axis}") != 1]
-    for new, old in zip(range(3, dimension + 1), kept, strict=False):
-        for stem in ("CTYPE", "CRPIX", "CRVAL", "CDELT", "CUNIT"):
-            value = given.get(f"{stem}{old}", given.get(f"CD{old}_{old}") if stem == "CDELT" else None)
-            if value is not None:
-                header[f"{stem}{new}"] = value
-    return header

@@ -137,7 +137,7 @@ def test_damaged_text_is_read_or_refused_but_never_crashes(read, rng):
         ("x,y\n", "empty"),
         (b"x,y\n1,2\n" * 200 + b"\0", "NUL"),
         (bytes(range(256)), "neither text"),
-        ('[{"x": 1},\n{"x": 2}]', "JSON"),
+        ('[{"x": 1},\n{"x": 2]', "line 2.*JSON"),
         ("# Region file format: DS9\nimage\ncircle(1,2,3)\n", "regions"),
         ("image\nellipse(250.1, 300.2, 5, 4, 30) # color=red\n", "regions"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "truncated"),
@@ -232,9 +232,75 @@ def test_a_table_of_dates_is_put_on_the_epoch_of_earlier_data(read):
     assert as_points(read("t\n2024-01-03\n"), axes=axes).values.tolist() == [[2 * 86_400]]
 
 
-def test_sexagesimal_positions(read):
-    table = read("ra,dec\n03:47:24,-00:30:00\n")
-    assert [table["ra"][0], table["dec"][0]] == pytest.approx([56.85, -0.5])
+@pytest.mark.parametrize(
+    ("title", "cells", "degrees"),
+    [
+        ("ra", ["03:47:24", "23 00 00"], [56.85, 345]),
+        ("RAJ2000", ["03h47m24s", "3h 47m"], [56.85, 56.75]),
+        ("ra", ["10d38m24s", "10°38'24\""], [10.64, 10.64]),
+        ("ra", ["200:38:24", "10:38:24"], [200.64, 10.64]),
+        ("ra [deg]", ["10:38:24", "10:38:24"], [10.64, 10.64]),
+        ("RA (h:m:s)", ["03:47:24", "03:47.4"], [56.85, 56.85]),
+        ("dec", ["-00:30:00", "+10 30 00"], [-0.5, 10.5]),
+        ("Latitude", ["10°30'00\"S", "10°30'N"], [-10.5, 10.5]),
+    ],
+)
+def test_sexagesimal_positions(read, title, cells, degrees):
+    column = read(f"date,{title},n\n" + "".join(f"2024-01-01,{cell},1.5\n" for cell in cells)).columns[1]
+    assert column.values == pytest.approx(degrees) and column.unit == "deg"
+
+
+def test_a_bad_angle_is_named(read):
+    with pytest.raises(ValueError, match=r"line 3.*60 minutes"):
+        read("ra,n\n03:47:24,1\n03:74:24,2\n", columns="ra")
+
+
+@pytest.mark.parametrize(
+    "first", ["A,,\nB,,", "M31,NA,NA", "s,pending,pending", "A,pending,", "\n".join(f"N{k},," for k in range(70))]
+)
+@pytest.mark.parametrize("top", ["", "My stars,,\n", "Run 7\n\n"])
+def test_first_rows_without_values_are_rows(read, top, first):
+    table = read(f"{top}name,x,y\n{first}\n" + "".join(f"S{k},{k}.5,3.25\n" for k in range(9)))
+    assert table.names == ("name", "x", "y") and len(table) == 10 + first.count("\n")
+
+
+def test_a_row_of_units_may_come_before_rows_without_values(read):
+    table = read("name,x,y\n,deg,deg\nA,,\nS,1.5,2.5\nT,2.5,3.5\n")
+    assert table.column("y").unit == "deg" and table["x"].tolist() == [None, 1.5, 2.5]
+
+
+STARS = [f"S{k},{k + 0.5},{20 - k}" for k in range(10)]  # which sum to 50 and 155
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [*STARS, "Total,50,155"],
+        [*STARS, "", "TOTAL:,50.01,"],
+        [*STARS, ",50,155"],
+        [*STARS, "Tous,50,155"],
+        [*STARS, ",Summe,155"],
+        [*STARS, "Mean,5,15.5", "Max,9.5,20", "Std dev,3.03,3.03"],
+        ["Total,50,155", *STARS],
+        [*STARS[:5], "A Total,12.5,90", *STARS[5:], "B Total,37.5,65", "Grand Total,50,155"],
+    ],
+)
+def test_rows_of_totals_are_not_events(read, rows):
+    table = read("\n".join(["name,x,y", *rows]))
+    assert table["x"].tolist() == (np.arange(10) + 0.5).tolist() and "Left out" in table.notes[0]
+    assert (table.spread(np.arange(10)) >= 0).tolist() == [row in STARS for row in rows if row]
+
+
+@pytest.mark.parametrize(
+    "rows", [[*STARS, "Max,50,1"], [*STARS, "Total,3,17"], [*STARS, "total,1,2", *STARS, "total,99,1"]]
+)
+def test_rows_that_only_sound_like_totals_are_kept(read, rows):
+    assert len(read("\n".join(["name,x,y", *rows]))) == len(rows)
+
+
+def test_serial_dates_get_a_note(read):
+    assert "2024-01-01" in read("Date,n\n45292.5,1\n45293,2\n").notes[0]
+    assert not read("time,n\n58000.5,1\n58001,2\n").notes
 
 
 @pytest.mark.parametrize("format", ["ascii.ecsv", "ascii.ipac", "ascii.mrt", "votable", "fits"])
@@ -273,7 +339,10 @@ def test_fasta(read):
         read(">one\nACGT\nA5GT\n")
 
 
-def test_text_past_the_limit_is_refused_before_it_is_kept(read, monkeypatch):
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("end", ["\n", "\r", "\r\n", "\r\r\n"])
+def test_text_past_the_limit_is_refused_before_it_is_kept(read, monkeypatch, encoding, end):
     monkeypatch.setattr(decoding, "MAX_EVENTS", 1000)
-    with pytest.raises(ValueError, match="limit is 1,000"):
-        read(gzip.compress(b"1\n" * 2000, mtime=0))
+    assert len(read((f"1{end}" * 1000).encode(encoding))) == 1000
+    with pytest.raises(ValueError, match="1,001 lines, and the limit is 1,000"):
+        read(gzip.compress((f"1{end}" * 1001).encode(encoding), mtime=0))

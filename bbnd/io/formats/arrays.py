@@ -1,10 +1,8 @@
-"""Formats that another library parses: NumPy's, Parquet, VOTable, and the IPAC and CDS text tables."""
+"""Binary arrays and tables: NumPy's formats, and Parquet."""
 
-import io
 import math
-import re
-import warnings
 import zipfile
+from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
@@ -12,8 +10,9 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from bbnd.base.limits import MAX_DIMENSIONS, MAX_EVENTS, MAX_PIXELS, MAX_UNPACKED_BYTES
-from bbnd.io.data.columns import Column, masked_where
+from bbnd.io.data.columns import Column, decoded, masked_where, unique_names
 from bbnd.io.data.images import Image
+from bbnd.io.data.mixins import read_description, with_mixins
 from bbnd.io.data.table import Table
 from bbnd.io.source import CHUNK_BYTES, as_corruption, check_limit
 
@@ -50,9 +49,11 @@ def read_npy(stream: IO[bytes]) -> Table | Image:
     stream.seek(0)
     array = load_array(stream)
     if dtype.names:
-        return _table([Column(name, array.reshape(-1)[name]) for name in dtype.names])
+        return table_of([Column(name, array.reshape(-1)[name]) for name in dtype.names])
     if is_table:
-        return _table([Column(f"col{number}", part) for number, part in enumerate(array.reshape(len(array), -1).T, 1)])
+        return table_of(
+            [Column(f"col{number}", part) for number, part in enumerate(array.reshape(len(array), -1).T, 1)]
+        )
     return Image(array)
 
 
@@ -62,7 +63,7 @@ def read_zip(stream: IO[bytes]) -> Table:
         archive = zipfile.ZipFile(stream)
     names = archive.namelist()
     if "[Content_Types].xml" in names or "mimetype" in names:
-        raise ValueError("the file is a spreadsheet or document; save it as CSV")
+        raise ValueError("the file is a document, or a spreadsheet that is not XLSX; save it as XLSX or CSV")
     if "bbnd.json" in names:
         raise ValueError("the file is a saved result, not data; open it with bbnd.load")
     if not names or not all(name.endswith(".npy") for name in names):
@@ -75,7 +76,7 @@ def read_zip(stream: IO[bytes]) -> Table:
     if len(lengths) != 1 or () in lengths:
         shapes = ", ".join(f"{column.name} {column.values.shape}" for column in columns)
         raise ValueError(f"the arrays must be columns of one length, got {shapes}")
-    return _table(columns)
+    return table_of(columns)
 
 
 def read_parquet(stream: IO[bytes]) -> Table:
@@ -92,37 +93,11 @@ def read_parquet(stream: IO[bytes]) -> Table:
     with as_corruption("Parquet"):
         table = file.read()
         columns = [_arrow_column(name, column) for name, column in zip(table.column_names, table.columns, strict=True)]
-    return _table(columns)
-
-
-def astropy_format(lines: list[str]) -> str | None:
-    """Recognise the text formats whose headers only astropy's readers understand."""
-    top = [line for line in lines[:500] if line.strip()]
-    if any("<VOTABLE" in line.upper() for line in top[:20]):
-        return "votable"
-    if any(line.lstrip().startswith("Byte-by-byte Description") for line in top):
-        return "ascii.cds"
-    first = [line for line in top if not line.startswith("\\")]
-    if first and re.fullmatch(r"\|.*\|\s*", first[0]) and "|" not in first[-1]:
-        return "ascii.ipac"
-    return None
-
-
-def read_with_astropy(lines: list[str], format: str) -> Table:
-    """Read a table in a format that `astropy_format` named."""
-    import astropy.table
-
-    if format == "votable" and any(re.search(r"<STREAM[^>]*\bhref", line, re.I) for line in lines):
-        raise ValueError("the VOTable keeps its data at another address, which bbnd does not fetch")
-    with as_corruption(format.removeprefix("ascii.").upper()), warnings.catch_warnings(action="ignore"):
-        if format == "votable":
-            table = astropy.table.Table.read(io.BytesIO("\n".join(lines).encode()), format=format, table_id=0)
-        else:
-            table = astropy.table.Table.read(lines, format=format, guess=False)
-    parts = [
-        (name, np.ma.getmaskarray(column), np.array(column), column.unit) for name, column in table.columns.items()
-    ]
-    return _table([Column(name, masked_where(mask, values), str(unit or "")) for name, mask, values, unit in parts])
+    yaml = (table.schema.metadata or {}).get(b"table_meta_yaml", b"").decode(errors="replace")  # astropy's
+    if not yaml or (described := read_description(yaml.splitlines())) is None:
+        return table_of(columns)
+    units = {entry["name"]: str(entry.get("unit") or "") for entry in described["datatype"]}
+    return with_mixins(table_of([replace(own, unit=units.get(own.name, "")) for own in columns]), described["meta"])
 
 
 def _arrow_column(name: str, column: Any) -> Column:
@@ -135,8 +110,10 @@ def _arrow_column(name: str, column: Any) -> Column:
     return Column(name, masked_where(missing, filled.to_numpy()))
 
 
-def _table(columns: list[Column]) -> Table:
+def table_of(columns: list[Column]) -> Table:
+    """Join columns of known types into a table."""
     if not columns or len(columns[0].values) == 0:
         raise ValueError("the table is empty: it has no rows")
     check_limit(len(columns[0].values), MAX_EVENTS, "rows")
-    return Table(tuple(columns))
+    named = zip(columns, unique_names([column.name for column in columns]), strict=True)
+    return Table(tuple(decoded(replace(column, name=name), dates=False) for column, name in named))
