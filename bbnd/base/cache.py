@@ -1,19 +1,25 @@
-"""Keying numba's disk cache on all the source that a kernel depends on.
+"""numba's disk cache: keyed on all the source that a kernel depends on, and never the cause of a failure.
 
 numba looks only at a kernel's own file, though the machine code includes its callees from other files. After an upgrade
 that mended only a callee, it would go on running the old code.
 """
 
 import hashlib
+import pickle
 import re
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba.core.caching import CacheImpl
+import numba
+from numba.core.caching import CacheImpl, FunctionCache, IndexDataCacheFile, NullCache
 
 _PACKAGE = Path(__file__).parents[1]
 _LOCATORS: list[Any] = CacheImpl._locator_classes
+#: These hold nothing that is compiled into a kernel.
+_PLUMBING = {_PACKAGE / "base" / f"{name}.py" for name in ("cache", "progress", "threads")}
+_DAMAGE = (OSError, EOFError, pickle.UnpicklingError)
 _IMPORT = re.compile(rb"^from bbnd\.([\w.]+) import (\w+)?", re.M)
 
 
@@ -24,7 +30,7 @@ def _source(path: Path) -> tuple[bytes, frozenset[Path]]:
     for module, name in _IMPORT.findall(text):
         stem = _PACKAGE.joinpath(*module.decode().split("."))
         imported.add(stem / f"{name.decode()}.py" if stem.is_dir() else stem.with_suffix(".py"))
-    return text, frozenset(filter(Path.exists, imported))
+    return text, frozenset(filter(Path.exists, imported)) - _PLUMBING
 
 
 @cache
@@ -34,6 +40,12 @@ def source_digest(path: Path) -> str:
     while fresh := {other for own in reached for other in _source(own)[1]} - reached:
         reached |= fresh
     return hashlib.sha256(b"".join(_source(own)[0] for own in sorted(reached))).hexdigest()[:12]
+
+
+def _installed(function: Any, file: str) -> list[Any]:
+    """Return locators for where ``bbnd compile`` may have left code: NUMBA_CACHE_DIR, and beside the package."""
+    kinds = ("UserProvided", "InTree") if numba.config.CACHE_DIR else ("InTree",)  # type: ignore[attr-defined]
+    return [other(function, file) for other in _LOCATORS if any(kind in other.__name__ for kind in kinds)]
 
 
 class _Locator:
@@ -47,8 +59,7 @@ class _Locator:
         if not (Path(file).is_relative_to(_PACKAGE) and Path(file).exists()):
             return None
         found = (other.from_function(function, file) for other in _LOCATORS if other is not cls)
-        chosen = next(filter(None, found), None)
-        return chosen and cls(chosen, source_digest(Path(file)))
+        return cls(next(filter(None, found), None) or _installed(function, file)[0], source_digest(Path(file)))
 
     def get_source_stamp(self) -> str:
         return self._digest
@@ -63,3 +74,50 @@ class _Locator:
 def key_cache_on_sources() -> None:
     """Have numba ask our locator first. Other packages' functions are left to its own."""
     _LOCATORS.insert(0, _Locator)
+
+
+class _Store:
+    """Saves code where numba chose, and also finds it in folders that are now read-only, as a container's are."""
+
+    def __init__(self, folders: list[str], name: str, stamp: Any) -> None:
+        self._files = [IndexDataCacheFile(folder, name, stamp) for folder in dict.fromkeys(folders)]
+
+    def load(self, key: Any) -> Any:
+        for file in self._files:
+            with suppress(*_DAMAGE):
+                if (code := file.load(key)) is not None:
+                    return code
+        return None
+
+    def save(self, key: Any, code: Any) -> None:
+        try:
+            self._files[0].save(key, code)
+        except (EOFError, pickle.UnpicklingError):  # an index that was cut short
+            self.flush()
+            self._files[0].save(key, code)
+
+    def flush(self) -> None:
+        self._files[0].flush()
+
+
+class _Cache(FunctionCache):
+    """On a full or read-only disk, the code is used and not kept."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        others = [own.get_cache_path() for own in _installed(function, function.__code__.co_filename)]
+        self._cache_file = _Store(
+            [self.cache_path, *others], self._impl.filename_base, self._impl.locator.get_source_stamp()
+        )
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(sig, data)
+
+
+def cache_of(function: Any) -> Any:
+    """Return the cache for a function, which keeps nothing if the function is in no file."""
+    try:
+        return _Cache(function)
+    except RuntimeError:
+        return NullCache()

@@ -5,16 +5,20 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.core import event
+from numba.core import event, sigutils
+from numba.core.ccallback import CFunc
+from numba.core.registry import CPUDispatcher
 
-from bbnd.base.cache import key_cache_on_sources
+from bbnd.base.cache import cache_of, key_cache_on_sources
 
 Function = Callable[..., Any]
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function that Python calls."""
-    return cached(numba.njit, function, nogil=True, error_model="numpy")
+def kernel(function: Function, **options: Any) -> Function:
+    """Compile a function that Python calls, with any further options of ``numba.njit``."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    return Kernel(function, {}, {"nopython": True, "nogil": True, "error_model": "numpy", **options})
 
 
 def step(function: Function) -> Function:
@@ -23,15 +27,33 @@ def step(function: Function) -> Function:
     return numba.njit(**options)(function)
 
 
-def cached(compiler: Callable[..., Any], function: Function, *arguments: Any, **options: Any) -> Any:
-    """Apply a numba decorator, with its disk cache wherever one can be written.
+class Kernel(CPUDispatcher):
+    """What ``numba.njit`` makes, with our cache."""
 
-    numba tries the package's folder and then the user's cache folder, and raises if both are read-only.
-    """
-    try:
-        return compiler(*arguments, cache=True, **options)(function)
-    except RuntimeError:
-        return compiler(*arguments, **options)(function)
+    def __init__(self, py_func: Function, *settings: Any) -> None:
+        super().__init__(py_func, *settings)
+        self._cache = cache_of(py_func)
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        """Run the kernel. Ctrl-C is heard while numba wraps up the result, which it reports as a fault of its own."""
+        try:
+            return super().__call__(*arguments, **named)
+        except SystemError as error:
+            cause = error.__cause__
+            while isinstance(cause, SystemError):
+                cause = cause.__cause__
+            if isinstance(cause, KeyboardInterrupt):
+                raise cause from None
+            raise
+
+
+class Callback(CFunc):
+    """What ``numba.cfunc`` makes, with our cache: a function that kernels call by its ``address``."""
+
+    def __init__(self, function: Function, signature: Any) -> None:
+        super().__init__(function, sigutils.normalize_signature(signature), locals={}, options={"error_model": "numpy"})
+        self._cache = cache_of(function)
+        self.compile()
 
 
 class _Announcer(event.Listener):

@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral
 from typing import TypeVar
 
+from bbnd.base.cores import available_cores
 from bbnd.base.progress import track
 
 Task = TypeVar("Task")
@@ -24,7 +25,8 @@ def set_threads(threads: int | None) -> None:
     Parameters
     ----------
     threads : int or None
-        None restores the default: the environment variable ``BBND_THREADS``, or else every available core.
+        None restores the default: the environment variable ``BBND_THREADS``, or else every core that this
+        process may use, within any CPU quota of its container.
     """
     global _chosen
     if threads is not None and (not isinstance(threads, Integral) or threads < 1):
@@ -40,7 +42,7 @@ def thread_count() -> int:
         if not setting.isdecimal() or int(setting) < 1:
             raise ValueError(f"BBND_THREADS must be a whole number of at least 1, got {setting!r}")
         return int(setting)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return available_cores()
 
 
 def spans(total: int, size: int) -> list[tuple[int, int]]:

@@ -7,12 +7,11 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from bbnd.base.compiled import cached, kernel
+from bbnd.base.compiled import Callback, kernel
 from bbnd.base.types import Floats
 
 DOUBLES = types.CPointer(types.float64)
@@ -31,7 +30,7 @@ class Evidence(NamedTuple):
 
 @cache
 def _compile(formula: Formula) -> Any:
-    return cached(numba.cfunc, formula, SIGNATURE, error_model="numpy")
+    return Callback(formula, SIGNATURE)
 
 
 def evidence_of(formula: Formula, *parameters: float) -> Evidence:

@@ -1,10 +1,6 @@
 """How the geometric kernels are compiled."""
 
-from typing import cast
-
-import numba
-
-from bbnd.base.compiled import Function, cached
+from bbnd.base.compiled import Function, kernel
 
 
 def bare_kernel(function: Function) -> Function:
@@ -13,4 +9,4 @@ def bare_kernel(function: Function) -> Function:
     Without allocation there are no reference counts, which threads would otherwise fight over at every step. Such a
     kernel takes the dimension as the length of a tuple: that is known when compiling, so loops over axes unroll.
     """
-    return cast(Function, cached(numba.njit, function, nogil=True, error_model="numpy", _nrt=False, forceinline=True))
+    return kernel(function, _nrt=False, forceinline=True)
