@@ -21,10 +21,9 @@ from scipy.optimize import brentq, minimize
 
 from bbnd.base.types import Floats
 from bbnd.calibration.series.noise import Noise
-from bbnd.calibration.series.penalty import simulate_noise
+from bbnd.calibration.series.penalty import likelihood_of, simulate_noise
 from bbnd.calibration.simulation import penalty_at, search_noisy_paths
 from bbnd.models.counting import PoissonGamma
-from bbnd.models.likelihood import GaussianLikelihood, PoissonLikelihood
 from bbnd.models.marginals import GaussianNormal
 from bbnd.models.model import prepare
 from bbnd.search.series import path
@@ -52,6 +51,7 @@ def families() -> Iterator[Noise]:
         yield from (replace(variant, depth=depth) for depth in (1, 10))
         yield from (replace(variant, kind="bins", depth=depth) for depth in (1, 30))
     yield Noise("measurements", 0, ring=True)
+    yield from (Noise("measurements", 0, shares=(1 / bands,) * bands) for bands in (2, 4, 8))
 
 
 def sparse_bins(noise: Noise, rng: Generator) -> Floats:
@@ -67,7 +67,7 @@ def sparse_bins(noise: Noise, rng: Generator) -> Floats:
 def simulate(family: Noise, size: int, trials: int, seed: int) -> Floats:
     """Return the critical penalties of a family at one size."""
     noise = replace(family, cells=round(size / min(family.depth, 1)))
-    model = GaussianLikelihood() if noise.kind == "measurements" else PoissonLikelihood()
+    model = likelihood_of(noise)
 
     def draw(rng: Generator) -> path.Path:
         statistics = sparse_bins(noise, rng) if noise.depth < 1 else noise.draw(rng)

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from bbnd.api.coalescence import coalesce
-from bbnd.api.series import search_series
+from bbnd.api.series import is_estimated, search_series
 from bbnd.api.tessellation import cells_of_pixels, tessellate
 from bbnd.base.arrays import as_points
 from bbnd.geometry.cells import Cells
 from bbnd.geometry.series.cells import bin_cells, event_cells
 from bbnd.models.model import Model
-from bbnd.models.prior import check_false_alarm
+from bbnd.models.prior import check_cost, check_false_alarm
 from bbnd.results.blocks import Blocks
 from bbnd.search.series.methods import METHODS
 
@@ -120,6 +120,7 @@ def segment_counts(
     refine: bool = True,
     periodic: Any = None,
     bands: bool = False,
+    noise: str = "stated",
     min_width: Any = None,
     max_blocks: int | None = None,
     seed: int = 0,
@@ -141,6 +142,9 @@ def segment_counts(
         The counts expected in each bin. Blocks are then constant in their ratio to it, and rates are that ratio.
     bands : bool
         Whether `counts` is a series of shape (bins, bands), whose bands share their changepoints.
+    noise : {"stated", "estimated"}
+        1D only. "stated" trusts Poisson's law, and a note says if the scatter contradicts it. "estimated" measures how
+        much larger the scatter is, and its correlation, and widens the errors to match.
     method, model, false_alarm, penalty, boundary_weight, refine, periodic, min_width, max_blocks, seed
         As for `segment`; `periodic` is for 1D only.
 
@@ -156,9 +160,10 @@ def segment_counts(
         cells = bin_cells(counts, **maps, periodic=periodic, bands=bands)
     else:
         _refuse(dimension, method=None if method in ("auto", "coalesce") else method, periodic=periodic, **limits)
+        _refuse(dimension, noise=noise if is_estimated(noise) else None)
         cells = cells_of_pixels(counts, **maps)
     prior = {"false_alarm": false_alarm, "penalty": penalty, "boundary_weight": boundary_weight}
-    blocks = _search(cells, method, limits | {"seed": seed}, model=model, refine=refine, **prior)
+    blocks = _search(cells, method, limits | {"seed": seed, "noise": noise}, model=model, refine=refine, **prior)
     return _with_weighting(blocks, exposure, background)
 
 
@@ -193,8 +198,12 @@ def _refuse(dimension: int, **options: Any) -> None:
 
 
 def _search(cells: Cells, method: str, for_series: dict[str, Any], **options: Any) -> Blocks:
-    if cells.layout is None or cells.layout.dimension > 1 or (method == "coalesce" and options["boundary_weight"]):
+    if cells.layout is None or cells.layout.dimension > 1:
         return coalesce(cells, **options)
-    if options.pop("boundary_weight"):
-        raise ValueError(f"boundary_weight applies only to method 'coalesce', not {method!r}; in 1D use penalty")
+    if weight := options.pop("boundary_weight"):  # on a path every block but the first adds one face
+        if method != "coalesce":
+            raise ValueError(f"boundary_weight applies only to method 'coalesce', not {method!r}; in 1D use penalty")
+        if options["penalty"] is None:
+            raise ValueError("boundary_weight only adds to the penalty in 1D, so give penalty too, or neither")
+        options["penalty"] = check_cost("penalty", options["penalty"]) + check_cost("boundary_weight", weight, lowest=0)
     return search_series(cells, method=method, **options, **for_series)

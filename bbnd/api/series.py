@@ -9,20 +9,24 @@ import numpy as np
 
 from bbnd.base.axes import Axis
 from bbnd.base.memory import long_array
-from bbnd.base.types import Floats, Ints
-from bbnd.calibration.series.penalty import describe_noise, series_penalty, simulate_noise
+from bbnd.base.types import Ints
+from bbnd.calibration.series.noise import Noise
+from bbnd.calibration.series.noise_model import estimate_noise, scatter_notes
+from bbnd.calibration.series.penalty import describe_noise, likelihood_of, series_penalty, simulate_noise
 from bbnd.calibration.simulation import penalty_at
 from bbnd.geometry.cells import Cells
 from bbnd.geometry.series.line import Line, line_of
+from bbnd.geometry.series.measured import pooled_for, rows_of
 from bbnd.geometry.series.window import as_length
-from bbnd.models.counting import PoissonGamma
+from bbnd.models.counting import Bernoulli, PoissonGamma
 from bbnd.models.likelihood import GaussianLikelihood, PoissonLikelihood
 from bbnd.models.marginals import Dirichlet, GaussianNormal
+from bbnd.models.measurements import GaussianBands, measurement_statistics
 from bbnd.models.model import Model, prepare
 from bbnd.models.prior import check_cost, check_false_alarm
 from bbnd.results.blocks import Blocks, make_blocks
 from bbnd.search.series.methods import METHODS, SeriesSearch
-from bbnd.search.series.path import as_path
+from bbnd.search.series.path import Path, as_path
 from bbnd.search.series.ring import EVERY_CUT
 
 
@@ -37,6 +41,7 @@ def search_series(
     min_width: Any = None,
     max_blocks: int | None = None,
     seed: int = 0,
+    noise: str = "stated",
 ) -> Blocks:
     """Partition the cells of a series.
 
@@ -46,29 +51,28 @@ def search_series(
     search = _search(cells, method, refine, seed)
     width = _check_width(cells, min_width)
     search = _limited(search, cells, width, max_blocks)
-    model = _model(cells, search, model)
     false_alarm = check_false_alarm(false_alarm)
-    notes: list[str] = []
-    table = _statistics(cells)
-    fitted, evidence = prepare(model, table[1:])
-    path = as_path(table[1:], fitted, evidence, out=table)
+    cells, searched, options, notes = estimate_noise(cells) if is_estimated(noise) else (cells, cells, {}, ())
+    path, model, fitted = _path(searched, search, model)
     if calibrated := penalty is None:
-        penalty, calibration_notes = series_penalty(describe_noise(cells, model), search, model, false_alarm)
+        penalty, calibration_notes = series_penalty(*_null(cells, model), search, false_alarm)
         notes += calibration_notes
     penalty = check_cost("penalty", penalty)
     changepoints, log_posterior, history = search(path, penalty)
     if not np.isfinite(log_posterior):
         raise ValueError(f"model {model!r} must give a finite log evidence for every block, got {log_posterior}")
     if search.ring and search.method == "optimal" and len(changepoints) and len(cells) > EVERY_CUT:
-        notes.append(f"On a ring of over {EVERY_CUT} cells, the optimum is exact given one of its changepoints.")
+        notes += (f"On a ring of over {EVERY_CUT} cells, the optimum is exact given one of its changepoints.",)
     labels = np.repeat(np.arange(len(changepoints) + 1, dtype=np.int32), np.diff(np.r_[0, changepoints, len(cells)]))
     if search.ring:
         labels[labels == len(changepoints)] = 0
+    if noise == "stated" and type(model) is not Bernoulli:
+        notes += scatter_notes(cells, labels)
     return make_blocks(
-        cells,
+        pooled_for(cells, labels),
         labels,
         log_posterior,
-        notes=tuple(notes),
+        notes=notes,
         history=history,
         method=search.method,
         model=repr(fitted),
@@ -76,10 +80,18 @@ def search_series(
         penalty=penalty,
         boundary_weight=0.0,
         refine=search.refine,
+        **options,
         **({"min_width": width} if width else {}),
         **({"max_blocks": search.max_blocks} if search.max_blocks else {}),
         **({"seed": search.seed} if search.method == "mcmc" else {}),
     )
+
+
+def is_estimated(noise: str) -> bool:
+    """Check the name of a noise model, and return whether the noise is to be estimated."""
+    if noise not in ("stated", "estimated"):
+        raise ValueError(f"noise must be 'stated' or 'estimated', got {noise!r}")
+    return noise == "estimated"
 
 
 def calibrate_series(
@@ -94,8 +106,8 @@ def calibrate_series(
 ) -> float:
     """Return the penalty for `false_alarm`, from running the search on `trials` structureless series like this one."""
     search = _search(cells, method, refine, seed)
-    model, false_alarm = _model(cells, search, model), check_false_alarm(false_alarm)
-    noise = describe_noise(cells, model)
+    false_alarm = check_false_alarm(false_alarm)
+    noise, model = _null(cells, _path(cells, search, model)[1])
     if noise.kind != "events":
         weights = cells.statistics[:, -1]
         noise = replace(noise, widths=tuple((weights / noise.volume).tolist()))
@@ -131,18 +143,30 @@ def _model(cells: Cells, search: SeriesSearch, model: Model | None) -> Model:
     return Dirichlet() if kind == "letters" else PoissonGamma()
 
 
-def _statistics(cells: Cells) -> Floats:
-    """Return the cells' statistics under a spare row, so that they can be turned into running totals where they lie.
+def _path(cells: Cells, search: SeriesSearch, model: Model | None) -> tuple[Path, Model, Model]:
+    """Return the running totals of the cells' statistics, their model, and that model as fitted to them."""
+    model, table = _model(cells, search, model), None
+    if (rows := rows_of(cells)) is not None:
+        statistics, in_bands = measurement_statistics(rows.cell, rows.band, rows.values, rows.errors, rows.sides)
+        if in_bands and search.method == "mcmc":
+            raise ValueError("method 'mcmc' does not take measurements with bands or limits; use another method")
+        model = in_bands or model
+    else:
+        channels = cells.channels
+        sums, weights = (
+            (cells.counts[:, None], cells.volumes) if channels is None else (channels.sums, channels.weights)
+        )
+        # Under a spare row, the statistics can be turned into running totals where they lie.
+        table = long_array(len(cells) + 1, sums.shape[1] + 1)
+        table[1:, :-1], table[1:, -1], statistics = sums, weights, table[1:]
+    fitted, evidence = prepare(model, statistics)
+    return as_path(statistics, fitted, evidence, out=table), model, fitted
 
-    Measurements are taken about their mean, so that no offset costs precision.
-    """
-    channels = cells.channels
-    sums, weights = (cells.counts[:, None], cells.volumes) if channels is None else (channels.sums, channels.weights)
-    table = long_array(len(cells) + 1, sums.shape[1] + 1)
-    table[1:, :-1], table[1:, -1] = sums, weights
-    if channels is not None and channels.kind == "measurements":
-        table[1:, 0] -= weights * (sums.sum() / weights.sum())
-    return table
+
+def _null(cells: Cells, model: Model) -> tuple[Noise, Model]:
+    """Describe noise like these cells, and the model that scores it. Limits are calibrated as detections."""
+    noise = describe_noise(cells, model)
+    return noise, likelihood_of(noise) if isinstance(model, GaussianBands) else model
 
 
 def _check_width(cells: Cells, min_width: Any) -> float:

@@ -13,6 +13,8 @@ from bbnd.base.types import Floats, Ints
 if TYPE_CHECKING:
     import networkx as nx
 
+    from bbnd.geometry.series.measurements import Measurements
+
 
 class Layout(Protocol):
     """Where the cells lie. Coordinates are the user's, as plain floats."""
@@ -30,13 +32,15 @@ class Channels:
     """What each cell of a series holds beyond one count. A block's level is its sum of `sums` over that of `weights`.
 
     For bands and letters, `sums` has a column of counts for each name and `weights` are the volumes. For measurements
-    it has one column, the values over their variances, and `weights` are the inverse variances.
+    it has one column, the values over their variances, and `weights` are the inverse variances; `rows` holds them
+    one by one.
     """
 
     kind: Literal["bands", "letters", "measurements"]
     names: tuple[str, ...]
     sums: Floats
     weights: Floats
+    rows: "Measurements | None" = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

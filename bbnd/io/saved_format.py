@@ -16,6 +16,7 @@ from bbnd.geometry.coordinates.sky import Projection
 from bbnd.geometry.pixels import PixelFrame, PixelLayout
 from bbnd.geometry.rounding.lattice import Lattice
 from bbnd.geometry.series.line import Line
+from bbnd.geometry.series.measurements import Measurements
 from bbnd.geometry.voronoi.layout import VoronoiLayout
 from bbnd.geometry.window.shape import Window
 from bbnd.results.blocks import Blocks
@@ -40,7 +41,8 @@ def _stored(kind: type, unchanged: str, **renamed: str) -> Stored:
 CLASSES = {
     "blocks": _stored(Blocks, "cells block_of_cell log_posterior options notes history"),
     "cells": _stored(Cells, "counts volumes cell_of_event layout links channels axes notes"),
-    "channels": _stored(Channels, "kind names sums weights"),
+    "channels": _stored(Channels, "kind names sums weights rows"),
+    "measurements": _stored(Measurements, "cell band bands values errors sides bars"),
     "adjacency": _stored(Adjacency, "start neighbour boundary"),
     "axis": _stored(Axis, "name unit form epoch time_scale time_format"),
     "history": _stored(History, "kind steps log_bayes_factors"),

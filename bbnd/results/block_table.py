@@ -29,6 +29,8 @@ def block_table(blocks: "Blocks") -> "Table":
     rates = {} if are_letters else {"rate": blocks.rates, "rate_error": blocks.rate_errors}
     rates |= {f"rate_{name}": rate for name, rate in blocks.channel_rates.items()}
     columns |= {"counts": blocks.counts, "volume": blocks.volumes, **rates}
+    if channels is not None and channels.rows is not None and channels.rows.sides.any():
+        columns["is_limit"] = channels.rows.undetected(blocks.block_of_cell)
     if unit := volume_unit(blocks.plain.volume_axes):
         units |= {"volume": unit} | ({} if blocks.plain.measured else dict.fromkeys(rates, f"1 / ({unit})"))
     if channels is not None and blocks.plain.measured:

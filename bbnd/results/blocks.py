@@ -105,7 +105,7 @@ class Blocks:
         """For bands or letters, each one's rate in every block, by name; otherwise empty."""
         channels = self.cells.channels
         if channels is None or channels.kind == "measurements":
-            return {}
+            return channels.rows.band_levels(self.block_of_cell) if channels and channels.rows else {}
         weights = self.plain.total(channels.weights)
         rates = (self.plain.total(column) / weights for column in channels.sums.T)
         return {name: self.plain.attach_rate_units(rate) for name, rate in zip(channels.names, rates, strict=True)}

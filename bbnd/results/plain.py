@@ -69,7 +69,7 @@ class PlainBlocks:
         """The standard error of each rate."""
         if self.measured and (channels := self.cells.channels):
             return read_only(self.total(channels.weights) ** -0.5)
-        return read_only(np.sqrt(np.maximum(self.counts, 1)) / self.volumes)
+        return read_only(np.sqrt(np.maximum(self.counts, 1)) / self.volumes * self.options.get("error_factor", 1.0))
 
     @property
     def volume_axes(self) -> tuple[Axis, ...]:

@@ -26,6 +26,8 @@ class Noise:
     def draw(self, rng: Generator) -> Floats:
         """Return the statistics of one such series."""
         volumes = np.resize(self.widths or 1.0, self.cells) * self.volume
+        if self.kind == "measurements" and len(self.shares) > 1:
+            return self._bands(rng)
         if self.kind == "measurements":
             sums = rng.normal(size=self.cells) * np.sqrt(volumes)
             return np.column_stack([sums - volumes * sums.sum() / volumes.sum(), volumes])
@@ -43,6 +45,20 @@ class Noise:
         if len(self.shares) > 1:
             counts = rng.multinomial(counts.astype(np.int64), np.divide(self.shares, sum(self.shares)))
         return np.column_stack([counts, volumes]).astype(float, copy=False)
+
+    def _bands(self, rng: Generator) -> Floats:
+        """Return the statistics of one measurement in each cell, in a band drawn at random."""
+        statistics = np.zeros((self.cells, 2 * len(self.shares) + 1))
+        cell, band = (
+            np.arange(self.cells),
+            rng.choice(len(self.shares), self.cells, p=np.divide(self.shares, sum(self.shares))),
+        )
+        statistics[cell, 2 * band], statistics[cell, 2 * band + 1], statistics[:, -1] = (
+            rng.normal(size=self.cells),
+            1,
+            1,
+        )
+        return statistics
 
     def _events(self, rng: Generator) -> tuple[Floats, Floats]:
         """Return the counts and Voronoi volumes of distinct times, which lie on a clock if some are tied."""

@@ -8,13 +8,15 @@ from numpy.random import Generator
 
 from bbnd.base.types import Floats
 from bbnd.calibration.series.noise import Noise
-from bbnd.calibration.series.table import look_up_series
+from bbnd.calibration.series.table import RAREST_BAND, look_up_series
 from bbnd.calibration.simulation import penalty_at, search_noisy_paths
 from bbnd.geometry.cells import Cells
 from bbnd.geometry.series.line import line_of
+from bbnd.geometry.series.measurements import Measurements
 from bbnd.models.counting import Bernoulli, PoissonGamma
 from bbnd.models.likelihood import GaussianLikelihood, PoissonLikelihood
 from bbnd.models.marginals import GaussianNormal
+from bbnd.models.measurements import GaussianBands
 from bbnd.models.model import BuiltIn, Model, prepare
 from bbnd.search.series.methods import SeriesSearch
 from bbnd.search.series.path import Path, as_path
@@ -24,6 +26,8 @@ _BUDGET, _LONGEST = 1_000_000, 3000
 
 #: Cells count as very unequal when they are worth less than this share of as many equal ones.
 _UNEQUAL = 0.4
+#: Bands are measured together if a cell holds more than this many; counts are as good as normal at this depth.
+_TOGETHER, _BRIGHT = 1.3, 30.0
 
 _simulated: dict[tuple[object, ...], Floats] = {}
 
@@ -40,6 +44,8 @@ def describe_noise(cells: Cells, model: Model) -> Noise:
         volume=float(weights.mean()),
         tick=model.tick if isinstance(model, Bernoulli) else None,
     )
+    if channels is not None and channels.rows is not None and len(channels.rows.bands) > 1:
+        return _noise_in_bands(noise, channels.rows)
     if channels is not None and channels.kind != "bands":
         noise = replace(noise, kind=channels.kind, depth=1.0)
     if channels is not None and channels.kind != "measurements" and (totals := channels.sums.sum(axis=0)).any():
@@ -49,14 +55,30 @@ def describe_noise(cells: Cells, model: Model) -> Noise:
     return noise
 
 
+def _noise_in_bands(noise: Noise, rows: Measurements) -> Noise:
+    """Describe measurements in bands. Bands that are measured together behave like those of bright counts."""
+    counts = np.bincount(rows.band)
+    shares = tuple(np.maximum(counts / counts.sum(), RAREST_BAND * 1.01 / len(counts)).tolist())
+    if len(np.unique(rows.cell * len(counts) + rows.band)) > _TOGETHER * noise.cells:
+        return Noise("bins", noise.cells, _BRIGHT, shares, noise.ring)
+    return Noise("measurements", noise.cells, 1.0, shares, noise.ring)
+
+
+def likelihood_of(noise: Noise) -> Model:
+    """Return the maximum likelihood that scores the statistics which this noise draws."""
+    if noise.kind != "measurements":
+        return PoissonLikelihood()
+    return GaussianBands(len(noise.shares)) if len(noise.shares) > 1 else GaussianLikelihood()
+
+
 def series_penalty(
-    noise: Noise, search: SeriesSearch, model: Model, false_alarm: float
+    noise: Noise, model: Model, search: SeriesSearch, false_alarm: float
 ) -> tuple[float, tuple[str, ...]]:
     """Return the penalty and notes: from the table where it applies, or else from a quick seeded simulation."""
     if noise.cells == 1:
         return 0.0, ()
     corrected = search.method == "optimal" or (search.refine and search.method != "mcmc")
-    likelihood = type(model) in (PoissonLikelihood, GaussianLikelihood)
+    likelihood = type(model) in (PoissonLikelihood, GaussianLikelihood, GaussianBands)
     sampled = search.method == "mcmc" and model in (PoissonGamma(), GaussianNormal())
     if ((corrected and likelihood) or sampled) and (tabulated := look_up_series(noise, sampled, false_alarm)):
         return tabulated

@@ -12,7 +12,7 @@ from bbnd.base.types import Floats
 from bbnd.calibration.series.noise import Noise
 
 #: Below this many events, or with a band this much rarer than the mean, a series has quirks that the table lacks.
-_FEWEST_EVENTS, _RAREST_BAND = 30, 0.1
+_FEWEST_EVENTS, RAREST_BAND = 30, 0.1
 
 
 @cache
@@ -31,10 +31,10 @@ def look_up_series(noise: Noise, sampled: bool, false_alarm: float) -> tuple[flo
     It is that of the sampler if `sampled`, and otherwise of the searches for the maximum likelihood.
     """
     table, channels = _table(), len(noise.shares)
-    discrete = noise.kind in ("bins", "letters") or noise.depth > 1 or channels > 1
+    discrete = noise.kind in ("bins", "letters") or noise.depth > 1 or (channels > 1 and noise.kind != "measurements")
     if noise.widths or (discrete and noise.cells * noise.depth < _FEWEST_EVENTS):
         return None
-    if min(noise.shares) * channels < _RAREST_BAND or false_alarm > table["false_alarms"][-1]:
+    if min(noise.shares) * channels < RAREST_BAND or false_alarm > table["false_alarms"][-1]:
         return None
     families = [
         family

@@ -61,7 +61,9 @@ def event_cells(
     notes = list(points.notes)
     times, rows = _sorted(points.values[:, 0])
     if points.timeline is not None:
-        timeline = points.timeline.good if exposure is not None or blind else points.timeline
+        timeline = points.timeline
+        if blind:  # which takes the place of the file's own
+            timeline, notes = timeline.good, [note for note in notes if not note.startswith("Corrected for a dead")]
         timeline = timeline if window is None else within_window(timeline, window, axis)
     elif window is not None:
         timeline = as_window(window, axis)
@@ -153,18 +155,23 @@ def _cells_of_sorted(
 
 
 def _bands_of_events(bands: Any, cell_of_event: Ints, volumes: Floats) -> Channels:
-    labels = np.asarray(bands)
-    if labels.shape != cell_of_event.shape:
-        raise ValueError(f"bands must name a band for each of the {len(cell_of_event):,} events, got {labels.shape}")
     used = cell_of_event >= 0
+    names, band = band_numbers(bands, used, "event")
+    sums = np.bincount(cell_of_event[used] * np.int64(len(names)) + band, minlength=len(volumes) * len(names))
+    return Channels("bands", names, sums.reshape(len(volumes), -1).astype(float), volumes)
+
+
+def band_numbers(bands: Any, used: Bools, row: str) -> tuple[tuple[str, ...], Ints]:
+    """Return the names of the bands, and the number of the band of each row that is `used`."""
+    labels = np.asarray(bands)
+    if labels.shape != used.shape:
+        raise ValueError(f"bands must name a band for each of the {len(used):,} {row}s, got {labels.shape}")
     if np.ma.getmaskarray(bands)[used].any() or (labels[used] != labels[used]).any():
-        raise ValueError("bands must name a band for every event, got a masked or NaN value")
+        raise ValueError(f"bands must name a band for every {row}, got a masked or NaN value")
     names, band = np.unique(labels[used].astype(str) if labels.dtype.kind in "OS" else labels[used], False, True)
     if len(names) > MOST_CHANNELS:
         raise ValueError(f"bands must take at most {MOST_CHANNELS} values, got {len(names):,}; bin energies first")
-    sums = np.bincount(cell_of_event[used] * np.int64(len(names)) + band, minlength=len(volumes) * len(names))
-    text = tuple(f"{name:g}" if isinstance(name, float) else str(name) for name in names.tolist())
-    return Channels("bands", text, sums.reshape(len(volumes), -1).astype(float), volumes)
+    return tuple(f"{name:g}" if isinstance(name, float) else str(name) for name in names.tolist()), band
 
 
 def bin_cells(

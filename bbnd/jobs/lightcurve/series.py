@@ -11,8 +11,9 @@ import numpy as np
 from bbnd.base.arrays import Points
 from bbnd.geometry.cells import Cells
 from bbnd.geometry.series.cells import bin_cells, event_cells
-from bbnd.geometry.series.channels import letter_cells, measurement_cells
+from bbnd.geometry.series.letters import letter_cells
 from bbnd.geometry.series.live_share import with_dead_time
+from bbnd.geometry.series.measured import measurement_cells
 from bbnd.io.curves.light_curve import LightCurve
 from bbnd.io.data.headers import word
 from bbnd.io.data.images import Image

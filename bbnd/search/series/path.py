@@ -15,6 +15,7 @@ from bbnd.models.counting import Bernoulli, PoissonGamma
 from bbnd.models.evidence import Evidence, log_evidence, log_evidences
 from bbnd.models.likelihood import BernoulliLikelihood, GaussianLikelihood, PoissonLikelihood
 from bbnd.models.marginals import Dirichlet, GaussianNormal
+from bbnd.models.measurements import GaussianBands
 from bbnd.models.model import Model
 
 
@@ -55,6 +56,8 @@ def as_path(statistics: Floats, model: Model, evidence: Evidence, out: Floats | 
     _accumulate(np.ascontiguousarray(statistics, float), 4 * np.spacing(statistics[:, -1].sum()), totals)
     if type(model) is GaussianLikelihood:
         return Path(totals, evidence, evidence, "gaussian")
+    if type(model) is GaussianBands:
+        return Path(totals, evidence, evidence)
     if type(model) is PoissonLikelihood:
         return Path(totals, evidence, evidence, "poisson" if statistics.shape[1] == 2 else None)
     return Path(totals, evidence, ceiling)
