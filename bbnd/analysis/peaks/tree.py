@@ -40,7 +40,7 @@ class PeakTree:
         highest = np.unique(group, return_index=True)[1]
         remaining = np.sort(highest)
         peak_of_node = np.searchsorted(remaining, highest)[group][self.peak_of_node]
-        return _flood(self.summit[remaining], peak_of_node, self.crossing[meets & kept], self.saddle[meets & kept])
+        return join_basins(self.summit[remaining], peak_of_node, self.crossing[meets & kept], self.saddle[meets & kept])
 
     def pruned(self, stands: Callable[["PeakTree"], Bools]) -> "PeakTree":
         """Return the tree of the peaks that pass a test, which takes a tree and answers for each of its peaks.
@@ -83,11 +83,11 @@ def merge_tree(heights: Floats, edges: Ints, edge_heights: Floats | None = None)
     number[summit] = np.arange(len(summit))
     peak_of_node = number[top]
     between = np.flatnonzero(peak_of_node[edges[:, 0]] != peak_of_node[edges[:, 1]])
-    return _flood(summit, peak_of_node, edges[between], levels[between])
+    return join_basins(summit, peak_of_node, edges[between], levels[between])
 
 
-def _flood(summit: Ints, peak_of_node: Ints, edges: Ints, levels: Floats) -> PeakTree:
-    """Join basins along the edges between them, from the highest edge down."""
+def join_basins(summit: Ints, peak_of_node: Ints, edges: Ints, levels: Floats) -> PeakTree:
+    """Return the tree of some basins, numbered from the highest, by the edges between them from the highest down."""
     saddle, crossing, joins = np.full(len(summit), -np.inf), np.full((len(summit), 2), -1), np.full(len(summit), -1)
     _join(np.argsort(-levels, kind="stable"), edges, levels, peak_of_node, saddle, crossing, joins)
     return PeakTree(summit, saddle, crossing, joins, peak_of_node)
