@@ -11,7 +11,6 @@ import numpy as np
 from bbnd.base.types import Floats, Ints
 from bbnd.models.likelihood import BernoulliLikelihood, GaussianLikelihood, PoissonLikelihood
 from bbnd.models.model import Model, prepare
-from bbnd.models.prior import check_cost
 from bbnd.search.series.optimal import optimal, trace_back
 from bbnd.search.series.path import as_path
 
@@ -70,6 +69,8 @@ def bayesian_blocks(t: Any, x: Any = None, sigma: Any = None, fitness: Any = "ev
     if len(t) == 1:
         return edges
     statistics, model = _statistics(fitness, x, sigma, np.diff(edges), tick)
+    if math.isinf(penalty):  # every partition then has the same score, and astropy keeps the first: one block
+        return edges[[0, -1]]
     return edges[optimal(as_path(statistics, *prepare(model, statistics)), penalty)]
 
 
@@ -110,13 +111,21 @@ def _cell_edges(t: Floats) -> Floats:
 
 
 def _penalty(cells: int, p0: Any = 0.05, gamma: Any = None, ncp_prior: Any = None) -> float:
+    """Return the cost of a block, which is infinite if its prior probability is 0."""
     if ncp_prior is not None:
-        return check_cost("ncp_prior", float(ncp_prior))
-    name, value = ("p0", p0) if gamma is None else ("gamma", gamma)
-    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise ValueError(f"{name} must be a positive number, got {value!r}")
-    # Equation 21 of Scargle et al. (2013).
-    return 4 - math.log(73.53 * p0 * cells**-0.478) if gamma is None else -math.log(gamma)
+        return _number("ncp_prior", ncp_prior, least=-math.inf)
+    with np.errstate(divide="ignore"):
+        if gamma is not None:
+            return float(-np.log(_number("gamma", gamma)))
+        return float(4 - np.log(73.53 * _number("p0", p0) * cells**-0.478))  # equation 21 of Scargle et al. (2013)
+
+
+def _number(name: str, value: Any, least: float = 0.0) -> float:
+    """Take one real number in any of the forms that astropy's arithmetic does, such as an array of one."""
+    array = np.asarray(float(value) if isinstance(value, Real) else value)
+    if array.size != 1 or array.dtype.kind not in "biuf" or not array.item() >= least:
+        raise ValueError(f"{name} must be a number{' that is not negative' * (least == 0)}, got {value!r}")
+    return float(array.item())
 
 
 def _statistics(fitness: str, x: Floats, sigma: Floats | None, widths: Floats, tick: Any) -> tuple[Floats, Model]:
@@ -131,7 +140,7 @@ def _statistics(fitness: str, x: Floats, sigma: Floats | None, widths: Floats, t
         return np.column_stack([x, widths]), PoissonLikelihood()
     if tick is None:
         raise TypeError("fitness='regular_events' needs dt, the length of a tick")
-    if not 0 < tick < math.inf:
+    if not 0 < (tick := _number("dt", tick)) < math.inf:
         raise ValueError(f"dt must be a positive number, got {tick!r}")
     if (bad := (x != 0) & (x != 1)).any():
         raise ValueError(f"Regular events must have only 0 and 1 in x, got {x[bad][0]}")

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bbnd.base.axes import MJD_ZERO, SECOND, Axis, as_datetime64
+from bbnd.base.notes import Caution
 from bbnd.base.timeline import Timeline
 from bbnd.base.types import Bools, Floats, Ints
 
@@ -72,7 +73,9 @@ def as_points(
     notes = []
     dropped = masked
     if masked is not None:
-        notes.append(f"Left out {masked.sum():,} of {len(values):,} rows, which have masked or missing values.")
+        notes.append(
+            Caution(f"Left out {masked.sum():,} of {len(values):,} rows, which have masked or missing values.")
+        )
     if not np.isfinite(values).all():
         bad: Any = ~np.isfinite(values).all(axis=1) & (True if masked is None else ~masked)
         if bad.any() and missing == "refuse":
@@ -80,7 +83,7 @@ def as_points(
             found = "NaN" if np.isnan(values[row]).any() else "an infinite value"
             raise ValueError(f"{argument} must be finite, but row {row} has {found}; remove or mask such rows")
         if bad.any():
-            notes.append(f"Left out {bad.sum():,} of {len(values):,} rows, which have NaN or infinite values.")
+            notes.append(Caution(f"Left out {bad.sum():,} of {len(values):,} rows, which have NaN or infinite values."))
             dropped = bad if masked is None else bad | masked
     if dropped is not None and dropped.all():
         raise ValueError(f"{argument} is empty once its {len(values):,} masked or missing rows are left out")

@@ -2,19 +2,25 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from bbnd.base.processes import in_processes
 from bbnd.base.progress import showing_progress, track
 from bbnd.base.threads import thread_count
-from bbnd.base.workers import dask_client, has_dask
+from bbnd.base.workers import as_they_finish, dask_client
 from bbnd.cli.job import Outcome, failure, run_job
 from bbnd.cli.outputs import check_folder, default_parent, numbered, refuse_input, with_inputs
 from bbnd.io.write.atomic import publish, staging_folder
-from bbnd.jobs.report import counted, one_line, print_json, print_lines, table_lines
+from bbnd.jobs.report import counted, legible, one_line, print_json, print_lines, table_lines
 
+if TYPE_CHECKING:
+    from dask.distributed import Client
+
+Attempts = Generator[tuple[Path, Outcome | None], None, None]  # None where the worker died
 Outcomes = Generator[tuple[Path, Outcome], None, None]
 
 MARKER = ".bbnd-many-files"  # in a folder that a later run may resume in
@@ -24,7 +30,7 @@ def run_many(options: Namespace) -> bool:
     """Run the command on every file, and return whether all succeeded."""
     if "-" in options.files:
         raise ValueError("standard input (-) must be the only input")
-    names = {Path(name).resolve(): name for name in options.files}
+    names = {Path(name).resolve(): legible(name) for name in options.files}
     folder = _prepare_folder(options)
     outcomes: dict[Path, Outcome] = {}
     with ExitStack() as stack:
@@ -36,7 +42,7 @@ def run_many(options: Namespace) -> bool:
         for path, outcome in track(results, "files", len(names)):
             outcomes[path] = outcome
             if "error" in outcome:
-                reason = outcome["error"].removeprefix(f"{path}: ")
+                reason = outcome["error"].removeprefix(one_line(f"{path}: "))
                 print(one_line(f"bbnd: {names[path]}: {reason}"), file=sys.stderr)
     rows = [{"file": name, **outcomes[path]} for path, name in names.items()]
     summary = None if folder is None else _write_summary(rows, folder, options)
@@ -66,30 +72,47 @@ def _run(paths: list[Path], options: Namespace, staging: Path | None) -> Outcome
     """Yield each path with its outcome, as they finish. Workers may have another current folder, so paths are whole."""
     settings = with_inputs(options, Path.resolve)
     settings.files = []
-    workers = min(options.workers or thread_count(), len(paths)) if has_dask() else 1
-    if options.scheduler or workers > 1:
-        if not options.scheduler:
-            settings.threads = options.threads or max(1, thread_count() // workers)
-        return _run_on_dask(paths, settings, staging, workers)
-    return ((path, run_job(path, settings, staging)) for path in paths)
+    workers = min(options.workers or thread_count(), len(paths))
+    if not options.scheduler:
+        settings.threads = options.threads or max(1, thread_count() // workers)
+    job = partial(run_job, options=settings, staging=staging)
+    if options.scheduler:
+        with dask_client(scheduler=options.scheduler) as client:
+            yield from _retrying(lambda some: _on_dask(client, job, some), paths)
+    elif workers > 1:
+        yield from _retrying(lambda some: in_processes(job, some, workers), paths)
+    else:
+        yield from ((path, job(path)) for path in paths)
 
 
-def _run_on_dask(paths: list[Path], options: Namespace, staging: Path | None, workers: int) -> Outcomes:
-    with dask_client(scheduler=options.scheduler, workers=workers) as client:
-        from dask.distributed import KilledWorker, as_completed
+def _retrying(run: Callable[[list[Path]], Attempts], paths: list[Path]) -> Outcomes:
+    """Run the files together, and then alone each one whose worker died: another may have been the cause."""
+    unlucky = []
+    with closing(run(paths)) as attempts:
+        for path, outcome in attempts:
+            if outcome is None:
+                unlucky.append(path)
+            else:
+                yield path, outcome
+    for path in unlucky:
+        ((_, outcome),) = run([path])
+        yield path, outcome or failure(ValueError("its worker died even when it ran alone, perhaps for lack of memory"))
 
-        futures = client.map(run_job, paths, options=options, staging=staging, pure=False)
-        path_of = {future.key: path for future, path in zip(futures, paths, strict=True)}
-        pending = as_completed(futures, loop=client.loop)
-        del futures  # so that each result is freed once it has been fetched
-        for future in pending:
-            try:
-                outcome = future.result()
-            except KilledWorker:
-                outcome = failure(ValueError("every worker that tried it died, perhaps for lack of memory"))
-            except Exception as error:
-                outcome = failure(error)
-            yield path_of[future.key], outcome
+
+def _on_dask(client: "Client", job: Callable[[Path], Outcome], paths: list[Path]) -> Attempts:
+    from dask.distributed import KilledWorker
+
+    futures = client.map(job, paths, pure=False)
+    path_of = {future.key: path for future, path in zip(futures, paths, strict=True)}
+    for future in as_they_finish(client, futures):
+        try:
+            outcome = future.result()
+        except KilledWorker:
+            outcome = None
+        except Exception as error:
+            outcome = failure(error)
+        future.release()
+        yield path_of[future.key], outcome
 
 
 def _summary_table(rows: list[Outcome]) -> Any:

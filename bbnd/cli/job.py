@@ -8,6 +8,7 @@ from typing import Any
 
 from bbnd.cli.options import INCIDENTAL
 from bbnd.cli.outputs import stem_of, with_inputs
+from bbnd.cli.quiet import without_warnings
 from bbnd.cli.single import make_report
 from bbnd.io.source import split_hdu
 from bbnd.io.write.atomic import flush, staging_folder
@@ -20,6 +21,7 @@ RECORD = "result.json"
 Outcome = dict[str, Any]
 
 
+@without_warnings()
 def run_job(path: Path, options: Namespace, staging: Path | None) -> Outcome:
     """Return a file's JSON with its ``status`` and its ``folder``, or else its ``error``.
 

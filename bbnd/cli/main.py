@@ -17,11 +17,13 @@ import os
 import re
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import Any, NoReturn
 
 from bbnd.cli.options import add_shared_options
+from bbnd.cli.quiet import without_warnings
 from bbnd.jobs.report import explain, one_line
 from bbnd.version import __version__
 
@@ -60,7 +62,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(_join_negative_values(sys.argv[1:] if arguments is None else arguments))
     os.environ["MPLBACKEND"] = "Agg"  # plots go to files, and there may be no display
     gc.set_threshold(100_000)  # at the default, the collector takes a tenth of a short run going over the imports
-    on_termination = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with _ending_as_interrupts(), without_warnings():
+        return _run(options)
+
+
+def _run(options: argparse.Namespace) -> int:
     try:
         if len(options.files) > 1 and not getattr(options, "stack", False):
             from bbnd.cli.batch import run_many
@@ -71,7 +77,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         run_one(options)
         return 0
     except KeyboardInterrupt:
-        print("bbnd: interrupted", file=sys.stderr, flush=True)
+        with suppress(OSError):  # after a hang-up there is no terminal
+            print("bbnd: interrupted", file=sys.stderr, flush=True)
         os._exit(INTERRUPTED)  # partial files are gone by now, and a normal exit would wait for the search's threads
     except BrokenPipeError:  # as in bbnd ... | head
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -79,8 +86,26 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (ValueError, OSError, MemoryError) as error:
         print(f"bbnd: {explain(error)}", file=sys.stderr)
         return FAILED
+
+
+@contextmanager
+def _ending_as_interrupts() -> Iterator[None]:
+    """Clear up after a termination or a hang-up as after Ctrl-C, unless it is ignored, as under nohup."""
+
+    def interrupt(*_: object) -> None:
+        for number in before:  # a closing terminal hangs up twice, and the second must not stop the clearing up
+            signal.signal(number, lambda *_: None)
+        raise KeyboardInterrupt
+
+    endings = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    before = {
+        number: signal.signal(number, interrupt) for number in endings if signal.getsignal(number) != signal.SIG_IGN
+    }
+    try:
+        yield
     finally:
-        signal.signal(signal.SIGTERM, on_termination)
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def _join_negative_values(arguments: Sequence[str]) -> list[str]:

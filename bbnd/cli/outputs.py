@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from bbnd.io.source import file_of, split_hdu
-from bbnd.io.write.atomic import publish, staging_folder
+from bbnd.io.write.atomic import is_staging, publish, staging_folder
 from bbnd.jobs.report import Report
 from bbnd.jobs.result import write_report
 
@@ -43,7 +43,7 @@ def check_folder(folder: Path, *, may_hold_files: bool) -> None:
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir():
         raise ValueError(f"--output must be a folder, but {nearest} is a file")
-    if nearest == folder and not may_hold_files and any(folder.iterdir()):
+    if nearest == folder and not may_hold_files and not all(map(is_staging, folder.iterdir())):
         raise ValueError(f"{folder} exists already; name another --output, or give --overwrite")
     if not _is_writable(nearest):
         raise ValueError(f"--output must be writable, but {nearest} is read-only")

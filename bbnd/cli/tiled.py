@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from bbnd.cli import options as shared
 from bbnd.jobs.report import Report, blocks_json, counted, table_lines
@@ -11,10 +11,10 @@ from bbnd.jobs.report import Report, blocks_json, counted, table_lines
 if TYPE_CHECKING:
     from dask.array import Array
 
+    from bbnd.io.data.table import Table
+
 _ROWS_A_FILE = 2**24
 _UNTILED_OPTIONS = ("energy", "time", "hdu", "decimal", "date_order", "exposure", "background")
-_SKY = (("ra", "dec"), ("glon", "glat"), ("l", "b"))
-_POSITIONS = (*_SKY, ("x", "y", "z"), ("x", "y"), ("lon", "lat"), ("longitude", "latitude"))
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -36,17 +36,19 @@ def run(path: str, options: Namespace) -> Report:
     _refuse_options(options)
     require_dask()
     from bbnd.tiled.partitions import open_parquet
+    from bbnd.tiled.tasks import fetch
 
     frame = open_parquet(Path(path))
-    names, notes = _columns(frame, options.columns)
-    settings = _settings(names, options, notes)
+    table = _first_rows(frame)
+    names, notes = _columns(table, options.columns)
+    settings = _settings(table, names, options, notes)
     cluster = partial(connected, options.scheduler, options.workers, options.threads)
     with cluster() as client:
         blocks = segment_tiled(frame, columns=names, client=client, **settings)
 
     def write_labels(first: Path) -> None:
         with cluster() as client:
-            client.compute(_writers(blocks.labels, first.parent.resolve()), sync=True)
+            fetch(client.compute(_writers(blocks.labels, first.parent.resolve())), "writing labels")
 
     events = int(blocks.counts.sum())
     data = f"{counted(events, 'event')} in {', '.join(names)}, in {counted(blocks.options['tiles'], 'tile')}"
@@ -70,33 +72,35 @@ def _refuse_options(options: Namespace) -> None:
         raise ValueError(f"--method must be coalesce for a tiled field, got {options.method}")
 
 
-def _columns(frame: Any, asked: list[str] | None) -> tuple[list[str], list[str]]:
+def _first_rows(frame: Any) -> "Table":
+    """Read enough of the table to tell what its columns are, as for any other file."""
+    from dask.dataframe.utils import make_meta, meta_nonempty
+
+    from bbnd.io.memory import from_memory
+
+    rows = frame.head(1000, compute=False).compute(scheduler="sync")
+    return cast("Table", from_memory(rows if len(rows) else meta_nonempty(make_meta(frame)), may_be_image=False))
+
+
+def _columns(table: "Table", asked: list[str] | None) -> tuple[list[str], list[str]]:
     """Return the columns that were asked for, or else those named as positions, or else all the numbers; and a note."""
-    names = list(frame.columns)
-    known = {str(number): name for number, name in enumerate(names, 1)} | {name.casefold(): name for name in names}
+    from bbnd.jobs.default_columns import choice_note, named_positions
+
     if asked:
-        return [name if name in names else known.get(name.casefold(), name) for name in asked], []
-    named = ([known[name] for name in group] for group in _POSITIONS if set(group) <= known.keys())
-    chosen = next(named, list(frame.select_dtypes("number").columns))
+        return [table.column(name).name for name in asked], []
+    chosen = named_positions(table) or [column.name for column in table.columns if column.values.dtype.kind in "iuf"]
     if len(chosen) not in (2, 3):
-        raise ValueError(f"give --columns, as a tiled field has 2 or 3 and the table has {', '.join(names)}")
-    others = ", ".join(name for name in names if name not in chosen)
-    return chosen, [f"Used {', '.join(chosen)} and not {others:.200}; --columns chooses others."] if others else []
+        raise ValueError(f"give --columns, as a tiled field has 2 or 3 and the table has {', '.join(table.names)}")
+    return chosen, choice_note(table, chosen)
 
 
-def _settings(names: list[str], options: Namespace, notes: list[str]) -> dict[str, Any]:
+def _settings(table: "Table", names: list[str], options: Namespace, notes: list[str]) -> dict[str, Any]:
     """Turn the options into the arguments of `segment_tiled`."""
-    from bbnd.jobs.space import given_window, periods_by_axis, sky_note
+    from bbnd.jobs.space import Space, given_window, space_of
 
-    settings = {name: getattr(options, name) for name in ("scales", "sky", "skip_nan", "false_alarm")}
-    settings |= {
-        "window": given_window(options.window, len(names)),
-        "periodic": periods_by_axis(options.periodic, names),
-        "events_per_tile": options.events_per_tile,
-    }
-    if not options.sky and not options.columns and tuple(name.casefold() for name in names) in _SKY:
-        settings["sky"] = True
-        notes.append(sky_note(names))
+    space = Space(given_window(options.window, len(names)), options.sky, options.scales, options.periodic)
+    settings = {name: getattr(options, name) for name in ("skip_nan", "false_alarm", "events_per_tile")}
+    settings |= space_of(table, names, space, notes, chosen=bool(options.columns))
     return {name: value for name, value in settings.items() if value is not None}
 
 

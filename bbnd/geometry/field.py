@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bbnd.base.axes import Axis
+from bbnd.base.notes import Caution
 from bbnd.base.types import Bools, Floats, Ints
 from bbnd.geometry.coordinates.frame import Frame, extent, make_frame, name_of, read_cycles
 from bbnd.geometry.coordinates.sky import Projection, project_events, project_window, with_one_name_a_pole
@@ -38,7 +39,7 @@ class Events:
         if lost.all():
             raise ValueError(f"points is empty once its {len(lost):,} events, which {reason}, are left out")
         if lost.any():
-            self.notes.append(f"Left out {lost.sum():,} of {len(lost):,} events, which {reason}.")
+            self.notes.append(Caution(f"Left out {lost.sum():,} of {len(lost):,} events, which {reason}."))
             self.values = self.values[~lost]
             self.rows = np.flatnonzero(~lost) if self.rows is None else self.rows[~lost]
 
@@ -89,8 +90,10 @@ def settle_field(
     sides = inner.high - inner.low
     if scales is None and sides.max() > _LOPSIDED * sides.min():
         events.notes.append(
-            f"One axis spans {sides.max() / sides.min():.2g} times as much as another, so cells are slices across it. "
-            "If their units differ, give scales."
+            Caution(
+                f"One axis spans {sides.max() / sides.min():.2g} times as much as another, so cells are slices across "
+                "it. If their units differ, give scales."
+            )
         )
     settled = Field(frame, inner, lattice, exposure, rotated_grid.step if rotated_grid else 0.0)
     if lattice is not None and is_anisotropic(working, frame, lattice):
@@ -158,8 +161,10 @@ def _explain_ties(events: Events, working: Floats, frame: Frame, lattice: Lattic
         return rotated_grid
     if lattice is None:
         events.notes.append(
-            f"About {repeated:.0%} of the events repeat a position, though not on a lattice. Duplicated rows would "
-            "cause false blocks."
+            Caution(
+                f"About {repeated:.0%} of the events repeat a position, though not on a lattice. Duplicated rows would "
+                "cause false blocks."
+            )
         )
     return None
 

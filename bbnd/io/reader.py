@@ -6,6 +6,7 @@ from dataclasses import replace
 from os import PathLike
 from typing import IO, NamedTuple
 
+from bbnd.base.notes import Caution
 from bbnd.base.progress import waiting
 from bbnd.io.data.columns import Spelling
 from bbnd.io.data.images import Image
@@ -169,5 +170,7 @@ def _parse_ecsv(lines: list[str], choices: _Choices) -> Table:
     units = {entry["name"]: str(entry.get("unit") or "") for entry in described["datatype"]} if described else {}
     table = read_delimited(lines, decimal=choices.decimal, date_order=choices.date_order, units=units)
     if described is None:
-        return replace(table, notes=(*table.notes, "The ECSV header is damaged, so the columns have no units."))
+        return replace(
+            table, notes=(*table.notes, Caution("The ECSV header is damaged, so the columns have no units."))
+        )
     return with_mixins(table, described["meta"])

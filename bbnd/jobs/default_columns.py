@@ -13,7 +13,7 @@ _ALL_COORDINATES = {"x", "y", "z", "t", "time"}
 def default_columns(table: Table) -> tuple[list[str], list[str]]:
     """Return the columns and a note on them: those named as positions, else the time, else all the numbers."""
     usable = list(table.coordinate_names())
-    chosen = usable if {name.casefold() for name in usable} <= _ALL_COORDINATES else _positions(table)
+    chosen = usable if {name.casefold() for name in usable} <= _ALL_COORDINATES else named_positions(table)
     if chosen is None and table.time_name and (value := value_name(table)):
         raise ValueError(
             f"the file holds a light curve ({value} against {table.time_name}), not events; "
@@ -29,9 +29,14 @@ def default_columns(table: Table) -> tuple[list[str], list[str]]:
         chosen = [str(table.time_name)] if by_time else usable
     if len(chosen) > MAX_DIMENSIONS:
         raise ValueError(f"give --columns, as the limit is {MAX_DIMENSIONS} and the table has {', '.join(usable)}")
+    return chosen, choice_note(table, chosen)
+
+
+def choice_note(table: Table, chosen: list[str]) -> list[str]:
+    """Say which columns were passed over, if any were."""
     others = [name for name in table.names if name not in chosen]
     listed = ", ".join(others[:8]) + f" or {len(others) - 8} more" * (len(others) > 8)
-    return chosen, [f"Used {', '.join(chosen)} and not {listed}; --columns chooses others."] if others else []
+    return [f"Used {', '.join(chosen)} and not {listed}; --columns chooses others."] if others else []
 
 
 def _is_grid(table: Table, names: list[str]) -> bool:
@@ -41,7 +46,8 @@ def _is_grid(table: Table, names: list[str]) -> bool:
     return len(names) > 1 and 100 <= sites <= 10 * len(places) and len(np.unique(places, axis=0)) == len(places)
 
 
-def _positions(table: Table) -> list[str] | None:
+def named_positions(table: Table) -> list[str] | None:
+    """Return the columns that lie on the sky, or that are named as positions are."""
     if sky := table.sky():
         return list(sky.names)
     for names in _POSITIONS:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -43,8 +44,13 @@ class Report:
     files: dict[str, Callable[[Path], object]] = field(default_factory=dict)
 
     def lines(self) -> list[str]:
-        """Return the summary, and then the notes."""
-        return [*self.summary(), *(f"Note: {note}" for note in dict.fromkeys(self.notes))]
+        """Return the summary, the notes that call for action, and how many others there are."""
+        from bbnd.base.notes import Caution
+
+        cautions = dict.fromkeys(note for note in self.notes if isinstance(note, Caution))
+        routine = len(set(self.notes) - set(cautions))
+        where = [f"See --json, or .notes in Python, for {counted(routine, 'routine note')}."] * (routine > 0)
+        return [*self.summary(), *(f"Note: {note}" for note in cautions), *where]
 
     def as_json(self) -> dict[str, Any]:
         """Return the JSON object, with each note once."""
@@ -134,7 +140,14 @@ def print_lines(lines: Sequence[str]) -> None:
 
 def one_line(text: str) -> str:
     """Replace line ends and other control characters by spaces."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
+    return "".join(letter if letter.isprintable() else " " for letter in legible(text))
+
+
+def legible(text: str) -> str:
+    """Show the bytes of a file's name that are not UTF-8, which Python keeps as surrogates, as Latin-1."""
+    return re.sub(
+        "[\udca0-\udcff]|([\ud800-\udfff])", lambda byte: "?" if byte[1] else chr(ord(byte[0]) - 0xDC00), text
+    )
 
 
 def explain(error: BaseException) -> str:

@@ -58,7 +58,9 @@ def space_of(
         space["sky"] = True
         notes.append(sky_note(names))
     elif celestial:
-        notes.append(f"Took {names[0]} and {names[1]} as flat; --sky takes them as angles that wrap at 360 degrees.")
+        notes.append(
+            Caution(f"Took {names[0]} and {names[1]} as flat; --sky takes them as angles that wrap at 360 degrees.")
+        )
     _check_angles(table, names[:2], notes, on_sky="sky" in space)
     return {name: value for name, value in space.items() if value is not None}
 

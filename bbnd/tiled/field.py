@@ -7,6 +7,7 @@ import numpy as np
 
 from bbnd.api.tessellation import read_exposure_map, western_limit
 from bbnd.base.axes import Axis
+from bbnd.base.notes import Caution
 from bbnd.base.types import Floats
 from bbnd.geometry.coordinates.frame import read_cycles
 from bbnd.geometry.exposure.events import checked
@@ -76,7 +77,7 @@ def settle(client: "Client", source: Partitions, geometry: Geometry, skip_nan: b
 
 
 def _left_out(before: int, after: int, what: str) -> list[str]:
-    return [f"Left out {before - after:,} of {before:,} {what}."] if after < before else []
+    return [Caution(f"Left out {before - after:,} of {before:,} {what}.")] if after < before else []
 
 
 def _with_rules(intake: Intake, census: Census, geometry: Geometry, notes: list[str]) -> Intake:
@@ -123,7 +124,9 @@ def _field_of(survey: Survey, intake: Intake, geometry: Geometry, notes: list[st
         notes.append(f"No window was given, so it is taken to be {name}.")
         field = replace(field, window=hull or field.window)
         if find_outliers(field.frame.inward(some)) is not None:
-            notes.append("A few events lie far off the field and stretch the window; it is better to remove them.")
+            notes.append(
+                Caution("A few events lie far off the field and stretch the window; it is better to remove them.")
+            )
     if lattice is not None and not lattice.steps.all():
         notes.append(DITHERED)
         field = replace(field, lattice=None, anisotropic=lattice)

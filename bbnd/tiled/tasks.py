@@ -9,6 +9,7 @@ from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 from bbnd.base.progress import track
+from bbnd.base.workers import result_of
 
 if TYPE_CHECKING:
     from dask.delayed import Delayed
@@ -34,7 +35,7 @@ def shared(client: "Client", value: Any) -> "Future":
 
 def fetch(futures: Sequence["Future"], label: str) -> list[Any]:
     """Bring small results to the client, under a progress bar."""
-    return [future.result() for future in track(futures, label)]
+    return [result_of(future) for future in track(futures, label)]
 
 
 def later(job: Callable[..., Any], **settings: Any) -> Callable[..., "Delayed"]:
@@ -48,4 +49,4 @@ def combined(client: "Client", values: list["Delayed"], combine: Callable[[list[
     """Reduce lazy values on the workers, a few at a time, and return the one that is left."""
     while len(values) > 1:
         values = [later(combine)(values[start : start + _FAN_IN]) for start in range(0, len(values), _FAN_IN)]
-    return client.compute(values[0]).result()
+    return result_of(client.compute(values[0]))

@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 import shapely
-from scipy.spatial import ConvexHull, QhullError
 
 from bbnd.base.axes import Axis
 from bbnd.base.types import Floats
 from bbnd.geometry.coordinates.frame import Frame, extent, name_of
 from bbnd.geometry.rounding.lattice import Lattice, find_lattice, sites_held, staircase
-from bbnd.geometry.window.inferred import fit_polytope, half_a_step_out
+from bbnd.geometry.window.inferred import fit_polytope, grown_hull, padded, with_pixels
 from bbnd.geometry.window.shape import Window, make_window
 from bbnd.tiled.survey import Survey, Tally
 
@@ -54,37 +53,22 @@ def _end_rows(tally: Tally) -> Floats:
 
 def box_round(survey: Survey, lattice: Lattice | None, axes: tuple[Axis, ...]) -> Window:
     """Return the box round the events, moved out by the mean gap, and on a lattice to midway between sites."""
-    low, high = extent(survey.outermost if lattice is None else lattice.snap(survey.outermost))
+    outermost = survey.outermost if lattice is None else lattice.snap(survey.outermost)
+    low, high = extent(outermost)
     for axis in np.flatnonzero(low == high).tolist():
         raise ValueError(f"window must be given when {name_of(axis, axes)} is constant, got only {low[axis]:g} in it")
-    gap = (high - low) / (survey.events - 1)
-    if lattice is not None:
-        rounded = lattice.steps > 0
-        gap[rounded] = lattice.steps[rounded] * (gap[rounded] // lattice.steps[rounded] + 0.5)
-    return make_window(low - gap, high + gap)
+    return make_window(*padded(outermost, np.zeros(len(axes)) if lattice is None else lattice.steps, survey.events))
 
 
 def hull_round(outermost: Floats, events: int, frame: Frame, lattice: Lattice | None) -> Window | None:
-    """Return the grown hull of the outermost events, in working coordinates, or None if they fill their box.
-
-    A hull with V corners misses about V events' worth of the field: see `bbnd.geometry.window.inferred`.
-    """
+    """Return the grown hull of the outermost events, in working coordinates, or None if they fill their box."""
     low, high = extent(outermost)
-    try:
-        hull = ConvexHull((outermost - low) / (high - low))
-    except QhullError:
+    steps = np.zeros(len(low)) if lattice is None else lattice.steps / frame.scales
+    hull = grown_hull(outermost, np.zeros(len(low)), events)
+    if hull is None or hull.allows(np.prod(high - low)):
         return None
-    found, dimension = len(hull.vertices), len(low)
-    growth = events / max(events - found, events / 3)
-    if hull.volume * growth * (1 + (4 * np.sqrt(found) + 2) / events) >= 1:
-        return None
-    corners = outermost[hull.vertices]
-    corners = corners.mean(axis=0) + (corners - corners.mean(axis=0)) * growth ** (1 / dimension)
-    steps = np.zeros(dimension) if lattice is None else lattice.steps / frame.scales
-    if dimension == 3:
-        return fit_polytope(half_a_step_out(corners, steps))
-    outline = shapely.multipoints(corners).convex_hull
-    pixels = staircase(outline, outermost[0], steps, events)
-    if pixels is outline or not isinstance(pixels, shapely.Polygon):
-        pixels = shapely.multipoints(half_a_step_out(corners, steps)).convex_hull
-    return make_window(low, high, pixels)
+    if len(low) == 3:
+        return fit_polytope((grown_hull(outermost, steps, events) or hull).corners)
+    return make_window(
+        low, high, with_pixels(shapely.multipoints(hull.corners).convex_hull, outermost[0], steps, events)
+    )

@@ -66,9 +66,20 @@ def test_masked_rows_are_left_out():
         (([1, 2], [1, 0.5]), {}, "integer"),
         (([1, 2],), {"fitness": "measures"}, "x must"),
         (([1, 2],), {"fitness": "other"}, "fitness"),
-        (([1, 2],), {"p0": 0}, "p0"),
+        (([1, 2],), {"p0": -1}, "p0"),
     ],
 )
 def test_bad_input_is_named(arguments, options, word):
     with pytest.raises(ValueError, match=word):
         bbnd.bayesian_blocks(*arguments, **options)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("name", ["p0", "gamma", "ncp_prior"])
+@pytest.mark.parametrize("value", [0, np.inf, np.array(0.1), np.array([0.1]), np.float32(0.1)])
+def test_every_prior_that_astropy_takes_gives_its_edges(rng, name, value):
+    times = np.r_[rng.random(60), rng.random(60) / 5]
+    if (name, np.ravel(value)[0]) == ("ncp_prior", 0):
+        value = -np.inf  # at 0 every cell is a block, and astropy then loses an edge
+    theirs = stats.bayesian_blocks(times, **{name: value})
+    assert bbnd.bayesian_blocks(times, **{name: value}) == pytest.approx(theirs)

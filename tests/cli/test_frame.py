@@ -11,6 +11,7 @@ from astropy.io import fits
 from astropy.table import Table
 
 import bbnd
+from bbnd.io.write.atomic import staging_folder
 from bbnd.jobs.report import strict
 
 FILES = ["blocks.bbnd", "blocks.ecsv", "blocks.png", "labels.ecsv"]
@@ -84,13 +85,17 @@ def test_a_full_disk_leaves_no_file(run, write_times, monkeypatch):
 
 @pytest.mark.parametrize(
     ("stage", "how"),
-    [("bbnd.api.segmentation.segment", signal.SIGINT), ("bbnd.results.blocks.Blocks.plot", signal.SIGTERM)],
+    [
+        ("bbnd.api.segmentation.segment", signal.SIGINT),
+        *(("bbnd.results.blocks.Blocks.plot", how) for how in (signal.SIGTERM, signal.SIGHUP)),
+    ],
 )
 def test_an_interrupt_stops_the_run_and_leaves_no_file(write_times, tmp_path, stage, how):
     script = f"""
 import signal, threading, bbnd.api.segmentation
 from bbnd.cli.main import main
 signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
 {stage} = lambda *_, **__: print("stuck", flush=True) or threading.Event().wait()
 main(["segment", "events.csv"])
 """
@@ -180,3 +185,19 @@ def test_json_is_strict():
 def test_an_unknown_option_points_to_the_help_of_its_command(run):
     outcome = run("detect", "events.fits", "--sigma", "3")
     assert outcome.status == 2 and "bbnd detect --help" in outcome.errors[0]
+
+
+def test_what_a_killed_run_left_blocks_nothing_and_is_cleared(run, write_times):
+    Path("out").mkdir()
+    script = "import os, pathlib, bbnd.io.write.atomic as a\nwith a.staging_folder(pathlib.Path('out')): os._exit(1)"
+    subprocess.run([sys.executable, "-c", script])
+    with staging_folder(Path("out")) as living:
+        assert run("segment", write_times(), "-o", "out").status == 0
+        assert list(Path("out").glob(".*")) == [Path("out", living.name)]
+
+
+def test_warnings_stay_off_the_terminal_and_only_cautions_are_shown(run, recwarn, rng):
+    Path("stars.csv").write_text("Run 7\n時間,n\n" + "".join(f"{x},1\n" for x in rng.random(50)) + ",1\n")
+    outcome = run("segment", "stars.csv", "--columns", "時間")  # no font at hand has these letters
+    assert not recwarn.list and not outcome.errors and "routine notes" in outcome.out
+    assert [line[:22] for line in outcome.out.splitlines() if "Note:" in line] == ["Note: Left out 1 of 51"]

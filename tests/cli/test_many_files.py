@@ -1,6 +1,6 @@
 import os
-import signal
-import threading
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -8,7 +8,10 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from astropy.table import Table
+from dask.distributed import LocalCluster
 
+import bbnd
+from bbnd.base.processes import in_processes
 from bbnd.base.workers import dask_client
 from bbnd.cli import batch
 
@@ -42,43 +45,77 @@ def test_a_bad_file_is_reported_and_finished_work_is_not_redone(run, write_times
     assert statuses(run(*command, "--false-alarm", 0.01)) == ["done"] * 3
 
 
-def test_without_dask_files_are_done_in_turn_in_a_default_folder(run, write_times, monkeypatch):
-    monkeypatch.setattr(batch, "has_dask", lambda: False)
-    monkeypatch.setattr(batch, "dask_client", None)
-    files = write_times("a.csv"), write_times("b.csv")
+def test_files_go_to_a_default_folder(run, write_times):
+    files = write_times("a.csv"), write_times("b.csv"), "--workers", 1
     assert run("segment", *files, "--json").json["n_events"] == 1200 and not Path("bbnd-segment").exists()
     assert run("segment", *files).out.startswith("2 files: 2 done")
     assert run("segment", *files).out.startswith("2 files: 2 reused")
 
 
-def test_a_local_cluster_gives_the_serial_results(run, write_times):
-    pytest.importorskip("distributed")
-    files = [write_times(f"{number}.csv") for number in range(3)]
-    assert (
-        run("segment", *files, "--json", "--workers", 2).json == run("segment", *files, "--json", "--workers", 1).json
-    )
+def test_plain_processes_give_the_serial_results(run, write_times, monkeypatch):
+    monkeypatch.setattr(batch, "dask_client", None)
+    command = "segment", *(write_times(f"{number}.csv") for number in range(3)), "--json", "--workers"
+    assert run(*command, 2).json == run(*command, 1).json
 
 
-def test_a_worker_lost_in_mid_run_loses_no_file(run, write_times):
-    pytest.importorskip("distributed")
-    files = [write_times(f"{number}.csv") for number in range(3)]
-    with dask_client(workers=2) as client:
-        assert client.scheduler.address.startswith("tcp://127.0.0.1:")
-        processes = {nanny.worker_address: nanny.pid for nanny in client.cluster.workers.values()}
-        killed = []
+@pytest.mark.parametrize("format", ["ecsv", "csv", "fits"])
+def test_a_name_in_latin_1_is_one_file_like_any_other(run, write_times, format):
+    files = write_times(os.fsdecode(b"donn\xe9es.csv")), os.fsdecode(b"abs\xe9nt.csv")
+    outcome = run("segment", *files, "--workers", 1, "-o", "out", "--format", format)
+    assert outcome.errors == ["bbnd: absént.csv: No such file or directory"] and "1 done" in outcome.out
+    assert bbnd.read(f"out/summary.{format}")["file"][0].endswith("données.csv")
 
-        def kill_a_busy_worker():
-            while not killed:
-                killed.extend([address for address, tasks in client.processing().items() if tasks][:1])
-                time.sleep(0.3)
-            os.kill(processes[killed[0]], signal.SIGKILL)
 
-        (killer := threading.Thread(target=kill_a_busy_worker, daemon=True)).start()
-        outcome = run("segment", *files, "--scheduler", client.scheduler.address, "-o", "out", "--json")
-        killer.join(10)
-        assert killed[0] not in client.nthreads()
-    assert outcome.status == 0 and [file["n_events"] for file in outcome.json["files"]] == [600] * 3
-    assert len(list(Path("out").glob("*/blocks.png"))) == 3 and not list(Path("out").glob(".bbnd-partial*"))
+def test_only_a_file_that_kills_its_worker_alone_is_blamed(tmp_path):
+    def statement(name):
+        always, once = "os._exit(1)", f"os.path.exists({str(tmp_path / name)!r}) or os.mkdir({str(tmp_path / name)!r})"
+        code = {"bad": always, "unlucky": f"({once} or os._exit(1)) and {{'status': 'done'}}"}.get(
+            name, "{'status': 'done'}"
+        )
+        return f"(lambda os: {code})(__import__('os'))"
+
+    tasks = {statement(name): name for name in ("bad", "unlucky", "good")}
+    outcomes = batch._retrying(lambda some: in_processes(eval, some, 2), list(tasks))
+    statuses = {tasks[task]: outcome["status"] for task, outcome in outcomes}
+    assert statuses == {"bad": "failed", "unlucky": "done", "good": "done"}
+
+
+@pytest.fixture
+def cluster():
+    """A scheduler such as a user's, in this process and with no workers yet."""
+    quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}, "silence_logs": 50}
+    with LocalCluster(n_workers=0, threads_per_worker=1, host="127.0.0.1", **quiet) as own:
+        yield own
+
+
+def test_a_scheduler_blames_only_the_file_that_kills_its_workers(cluster):
+    def job(path):
+        return os._exit(1) if path.name == "bad" else {"status": "done"}
+
+    cluster.scheduler.allowed_failures = 0
+    cluster.scale(1)
+    paths = [Path(name) for name in ("bad", "a", "b")]
+    with dask_client(scheduler=cluster.scheduler_address) as client:
+        client.wait_for_workers(1)
+        outcomes = dict(batch._retrying(lambda some: batch._on_dask(client, job, some), paths))
+    assert [outcomes[path]["status"] for path in paths] == ["failed", "done", "done"]
+
+
+def test_a_scheduler_with_no_workers_gets_one_line(run, write_times, cluster, monkeypatch):
+    monkeypatch.setenv("BBND_WORKER_WAIT", "1")
+    outcome = run("segment", write_times("a.csv"), write_times("b.csv"), "--scheduler", cluster.scheduler_address)
+    assert outcome.status == 1 and len(outcome.errors) == 1 and "no workers for 1 s" in outcome.errors[0]
+
+
+def test_a_lost_scheduler_gets_one_line(write_times, cluster, tmp_path, monkeypatch):
+    monkeypatch.setenv("BBND_WORKER_WAIT", "600")
+    files = write_times("a.csv"), write_times("b.csv")
+    command = [sys.executable, "-m", "bbnd", "segment", *files, "--json", "--scheduler", cluster.scheduler_address]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+        while not cluster.scheduler.tasks and process.poll() is None:
+            time.sleep(0.1)
+        cluster.close()
+        assert process.communicate(timeout=120)[1] == "bbnd: the connection to the Dask scheduler was lost\n"
 
 
 def test_hdus_of_one_file_are_separate_inputs_and_maps(run):

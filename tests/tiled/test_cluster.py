@@ -1,6 +1,7 @@
 """What the workers and the client hold, and what happens when a worker is lost."""
 
 import os
+import ssl
 import tracemalloc
 
 import dask.array
@@ -111,3 +112,9 @@ def test_a_worker_lost_in_mid_run_changes_nothing(client, tmp_path):
     assert len(calm) > 1
     assert (troubled.volumes == calm.volumes).all()
     assert (troubled.labels == calm.labels).all().compute()
+
+
+def test_the_local_cluster_admits_no_one_without_its_credentials(client):
+    assert client.scheduler.address.startswith("tls://127.0.0.1:")
+    assert all(address.startswith("tls://127.0.0.1:") for address in client.nthreads())
+    assert client.cluster.security.get_listen_args("scheduler")["ssl_context"].verify_mode == ssl.CERT_REQUIRED

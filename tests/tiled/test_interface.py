@@ -105,7 +105,10 @@ def command(client, capsys, tmp_path, monkeypatch):
         status = main(["segment", *map(str, arguments), "--scheduler", client.scheduler.address])
         return status, *capsys.readouterr()
 
-    yield run
+    own = client.security
+    credentials = {"ca-file": own.tls_ca_file, "client.cert": own.tls_client_cert, "client.key": own.tls_client_key}
+    with dask.config.set({f"distributed.comm.tls.{name}": value for name, value in credentials.items()}):
+        yield run
     set_threads(None)
 
 
@@ -136,8 +139,15 @@ def test_the_command_tiles_one_file_when_asked_and_refuses_in_one_line(command, 
         (["whole.csv", "--tiled"], "must be a Parquet file or a folder"),
         (["nothing"], "must be a Parquet file or a folder"),
         (["whole.parquet", "--tiled", "--energy", "1:2"], "--energy does not apply"),
-        (["whole.parquet", "--tiled", "--columns", "x,z"], "columns must name 2 or 3 of x, y, name"),
+        (["whole.parquet", "--tiled", "--columns", "x,z"], "no column 'z'; the columns are x, y, name"),
     ]:
         status, _, errors = command(*arguments)
         assert (status, len(errors.splitlines())) == (1, 1)
         assert complaint in errors
+
+
+def test_the_command_knows_the_sky_by_the_same_names_as_for_any_file(command, rng):
+    pd.DataFrame({"RAJ2000": rng.uniform(0, 10, 1500), "DEJ2000": rng.uniform(60, 61, 1500)}).to_parquet("sky.parquet")
+    blocks = json.loads(command("sky.parquet", "--tiled", "--window", "0:10,60:61", "--json")[1])["blocks"]
+    area = 10 * np.degrees(np.diff(np.sin(np.radians([60, 61]))))
+    assert sum(block["volume"] for block in blocks) == pytest.approx(area[0], rel=1e-3)

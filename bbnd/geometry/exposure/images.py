@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from bbnd.base.notes import Caution
 from bbnd.base.types import Bools, Floats, Ints
 from bbnd.geometry.pixels import pixel_volumes
 
@@ -47,7 +48,8 @@ def weigh_pixels(
         weights = np.array(background)
     else:
         weights = pixel_volumes(edges) * (1.0 if exposure is None else exposure)
-    notes, usable = [], np.ones(counts.shape, bool)
+    notes: list[str] = []
+    usable = np.ones(counts.shape, bool)
     reasons = {
         "masked pixels": masked,
         "pixels with no exposure": None if exposure is None else exposure <= 0,
@@ -56,7 +58,7 @@ def weigh_pixels(
     for reason, unusable in reasons.items():
         if unusable is not None:
             if lost := counts[unusable & usable].sum():
-                notes.append(f"Left out {lost:,} of {counts.sum():,} counts, which lie on {reason}.")
+                notes.append(Caution(f"Left out {lost:,} of {counts.sum():,} counts, which lie on {reason}."))
             usable &= ~unusable
     if not usable.any():
         raise ValueError(f"counts is empty: all {counts.size:,} pixels are masked or have no exposure or background")

@@ -17,6 +17,8 @@ from bbnd.geometry.window.shape import Window, make_window
 
 _MOST_STEPS = 2**22  # a finer lattice is only the rounding of floats
 _JITTER = 0.02  # in steps: how far values that were stored with few digits may be from their sites
+_FEW_SITES = 6
+_SPELLINGS = 8  # values that differ by the rounding of floats, as 0.1 + 0.2 and 0.3 do
 _MOST_SITES_IN_A_POLYGON = 2**22
 
 
@@ -40,6 +42,7 @@ def find_lattice(points: Floats, resolution: Any, axes: tuple[Axis, ...]) -> Lat
     """Return the lattice with the steps in `resolution` or, if that is None, any that the points lie on."""
     if resolution is None:
         steps = np.array([_detect_step(column) for column in points.T])
+        steps *= not _are_clumps(points, steps)
     else:
         lengths = (
             resolution if isinstance(resolution, list | tuple) or np.ndim(resolution) else [resolution] * len(axes)
@@ -65,7 +68,24 @@ def _detect_step(column: Floats) -> float:
         step = short.sum() / np.rint(short / step).sum()
     multiples = np.cumsum(gaps) / step
     # A few values could fit a loose lattice by chance.
-    return float(step) if abs(multiples - np.rint(multiples)).max() < (_JITTER if len(gaps) > 5 else 1e-5) else 0.0
+    tolerance = _JITTER if len(gaps) >= _FEW_SITES else 1e-5
+    return float(step) if abs(multiples - np.rint(multiples)).max() < tolerance else 0.0
+
+
+def _are_clumps(points: Floats, steps: Floats) -> bool:
+    """Whether the points lie in a few tight clumps, which fit some lattice wherever they are.
+
+    A site of a true lattice is spelt by a few floats at most, and has others in its row or its column.
+    """
+    if not steps.any():
+        return False
+    rounded = points[:: 1 + len(points) // 10_000, steps > 0]
+    sites = np.unique(np.rint((rounded - rounded[0]) / steps[steps > 0]), axis=0)
+    if len(sites) > _FEW_SITES:
+        return False
+    if any(len(np.unique(column)) > _SPELLINGS * len(sites) for column in rounded.T):
+        return True
+    return sites.shape[1] > 1 and len(sites) > 1 and all(len(np.unique(column)) == len(sites) for column in sites.T)
 
 
 def sites_held(window: Window, lattice: Lattice, points: Floats) -> Window:

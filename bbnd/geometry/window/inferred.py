@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy.spatial import ConvexHull, QhullError
+from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from bbnd.base.types import Floats
 from bbnd.geometry.coordinates.frame import Frame, extent
@@ -20,6 +20,8 @@ from bbnd.geometry.window.shape import Window, make_window
 
 _FEWEST_FOR_A_HULL = 12
 _FLAT = 1e-6
+#: Round clumps measure over 0.3, and columns that are sums of others, rounded as finely as _FLAT, under 0.001.
+_LOCALLY_FLAT = 0.02
 
 
 class Guess(NamedTuple):
@@ -29,7 +31,7 @@ class Guess(NamedTuple):
     name: str
 
 
-class _Hull(NamedTuple):
+class Hull(NamedTuple):
     """The convex hull of some events, grown by the expected gap."""
 
     corners: Floats
@@ -57,7 +59,7 @@ def infer_window(points: Floats, frame: Frame, lattice: Lattice | None) -> Guess
     if free[:2].all() and (dimension <= 3 or on_sky):
         plane = _field(points[:, :2], plane, steps[:2], frame, lattice, in_pixels=dimension == 2 and not on_sky)
     prism = make_window(box.low, box.high, plane.window.polygon)
-    if dimension == 3 and free.all() and not on_sky and (hull := _grown_hull(points, steps)) is not None:
+    if dimension == 3 and free.all() and not on_sky and (hull := grown_hull(points, steps)) is not None:
         if hull.allows(box.volume) and prism.polygon is None:
             return Guess(box, plane.name)
         if not hull.allows(prism.volume):
@@ -65,16 +67,19 @@ def infer_window(points: Floats, frame: Frame, lattice: Lattice | None) -> Guess
     return Guess(prism, plane.name + (" on the first two axes" if dimension > 2 and prism.polygon is not None else ""))
 
 
-def _padded(points: Floats, steps: Floats) -> tuple[Floats, Floats]:
-    """Return the ends of each column, moved out by the mean gap, and on a lattice to midway between sites."""
+def padded(points: Floats, steps: Floats, count: int | None = None) -> tuple[Floats, Floats]:
+    """Return the ends of each column, moved out by the mean gap, and on a lattice to midway between sites.
+
+    The points may be only the outermost of `count` events.
+    """
     low, high = extent(points)
-    gap = (high - low) / max(len(points) - 1, 1)
+    gap = (high - low) / max((count or len(points)) - 1, 1)
     gap = np.where(steps > 0, steps * (np.floor(gap / np.where(steps > 0, steps, 1)) + 0.5), gap)
     return low - gap, high + gap
 
 
 def _box(points: Floats, steps: Floats, frame: Frame) -> Window:
-    low, high = _padded(points, steps)
+    low, high = padded(points, steps)
     if not (varies := high > low).all():
         # A constant axis is made as thick as a cell is wide, so that cells keep a sound shape.
         volume = np.prod((high - low)[varies]) / len(points)
@@ -91,7 +96,7 @@ def _field(points: Floats, box: Guess, steps: Floats, frame: Frame, lattice: Lat
     """Choose the window on the first two axes."""
     if _free_directions(points) < 2:
         return Guess(_prism(_rectangle(points, _main_axis(points))), "a narrow strip along the line of the events")
-    if (hull := _grown_hull(points, steps)) is None:
+    if (hull := grown_hull(points, steps)) is None:
         return box
     if frame.projection is not None and not frame.projection.wide:
         patch = _patch_of_sky(points, frame, lattice)
@@ -100,7 +105,7 @@ def _field(points: Floats, box: Guess, steps: Floats, frame: Frame, lattice: Lat
     if hull.allows(box.window.volume):
         return box
     if steps.any():  # from here on, the pixels are added to whichever shape fits their sites
-        hull = _grown_hull(points, np.zeros(2)) or hull
+        hull = grown_hull(points, np.zeros(2)) or hull
     outline = shapely.multipoints(hull.corners).convex_hull
     side = np.diff(shapely.get_coordinates(shapely.oriented_envelope(outline))[:2], axis=0)[0]
     rectangle = _rectangle(points, side / np.hypot(*side))
@@ -108,11 +113,7 @@ def _field(points: Floats, box: Guess, steps: Floats, frame: Frame, lattice: Lat
     if hull.allows(rectangle.area):
         shape, name = rectangle, "the rotated rectangle round the events"
     if steps.any():
-        pixels = staircase(shape, points[0], steps, len(points)) if in_pixels else shape
-        whole = pixels is not shape and isinstance(pixels, shapely.Polygon)
-        shape = (
-            pixels if whole else shapely.multipoints(half_a_step_out(shapely.get_coordinates(shape), steps)).convex_hull
-        )
+        shape = with_pixels(shape, points[0], steps, len(points)) if in_pixels else _half_a_step_out(shape, steps)
     if frame.projection is not None and frame.projection.wide:
         shape = shape.intersection(box.window.footprint)
     return Guess(_prism(shape), name)
@@ -122,14 +123,23 @@ def _prism(polygon: shapely.Geometry) -> Window:
     return make_window(np.zeros(2), np.zeros(2), polygon)
 
 
-def half_a_step_out(corners: Floats, steps: Floats) -> Floats:
-    """Return points half a step from the corners, both ways along each axis."""
-    return (corners[:, None] + np.vstack([np.diag(steps), -np.diag(steps)]) / 2).reshape(-1, len(steps))
+def with_pixels(shape: shapely.Geometry, site: Floats, steps: Floats, count: int) -> shapely.Geometry:
+    """Return the pixels whose sites lie in a convex shape, or else the shape grown by half a pixel."""
+    pixels = staircase(shape, site, steps, count)
+    return pixels if pixels is not shape and isinstance(pixels, shapely.Polygon) else _half_a_step_out(shape, steps)
 
 
-def _grown_hull(points: Floats, steps: Floats) -> _Hull | None:
-    """Return the hull, which on a lattice takes in the corners' whole pixels, or None if it is flat or a needle."""
-    count, dimension = points.shape
+def _half_a_step_out(shape: shapely.Geometry, steps: Floats) -> shapely.Geometry:
+    moved = shapely.get_coordinates(shape)[:, None] + np.vstack([np.diag(steps), -np.diag(steps)]) / 2
+    return shapely.multipoints(moved.reshape(-1, 2)).convex_hull
+
+
+def grown_hull(points: Floats, steps: Floats, count: int | None = None) -> Hull | None:
+    """Return the hull, which on a lattice takes in the corners' whole pixels, or None if it is flat or a needle.
+
+    The points may be only the outermost of `count` events.
+    """
+    count, dimension = count or len(points), points.shape[1]
     low, high = extent(points)
     try:
         hull = ConvexHull((points - low) / (high - low))
@@ -147,13 +157,13 @@ def _grown_hull(points: Floats, steps: Floats) -> _Hull | None:
     for step in np.diag(steps)[steps > 0]:
         corners = np.vstack([corners - step / 2, corners + step / 2])
         volume = ConvexHull((corners - low) / (high - low)).volume * np.prod(high - low)
-    return _Hull(corners, float(volume), (4 * np.sqrt(found) + 2) / count)
+    return Hull(corners, float(volume), (4 * np.sqrt(found) + 2) / count)
 
 
 def _rectangle(points: Floats, along: Floats) -> shapely.Geometry:
     """Return the rectangle round the events with a side in some direction. Round a line, it is one mean gap wide."""
     turn = np.array([along, [-along[1], along[0]]])
-    low, high = _padded(points @ turn.T, np.zeros(2))
+    low, high = padded(points @ turn.T, np.zeros(2))
     if high[1] - low[1] < 10 * _FLAT * (high[0] - low[0]):
         gap = (high[0] - low[0]) / len(points)
         low[1], high[1] = low[1] - gap / 2, high[1] + gap / 2
@@ -170,9 +180,9 @@ def _patch_of_sky(points: Floats, frame: Frame, lattice: Lattice | None) -> Wind
     flat = Frame(frame.origin[:2], frame.scales[:2], np.zeros(2), frame.projection)
     places = flat.outward(points)
     steps = np.zeros(2) if lattice is None else lattice.steps[:2]
-    low, high = _padded(places, steps)
+    low, high = padded(places, steps)
     if not steps[1]:  # it is the sine of the latitude that is uniform
-        low[1:], high[1:] = np.arcsin(np.clip(_padded(np.sin(places[:, 1:] / RADIAN), steps[1:]), -1, 1)) * RADIAN
+        low[1:], high[1:] = np.arcsin(np.clip(padded(np.sin(places[:, 1:] / RADIAN), steps[1:]), -1, 1)) * RADIAN
     middle = np.array([frame.projection.longitude, 0])  # type: ignore[union-attr]
     low, high = np.clip([low, high], middle - [180, 90], middle + np.array([180, 90]))
     sides = high - low
@@ -204,13 +214,21 @@ def _free_directions(points: Floats) -> int:
     return int(rank)
 
 
+def _is_locally_full(sites: Floats) -> bool:
+    """Whether the steps between near sites point every way. Tight clumps far apart are flat only as a whole."""
+    scaled = sites[:: 1 + len(sites) // 500] / np.ptp(sites, axis=0)
+    neighbours = KDTree(scaled).query(scaled, [min(len(scaled) // 8, 10) + 2])[1][:, 0]
+    steps = scaled - scaled[neighbours]
+    steps /= np.maximum(np.quantile(abs(steps), 0.75, axis=0), np.finfo(float).eps)
+    strengths = np.linalg.svd(steps / np.linalg.norm(steps, axis=1)[:, None], compute_uv=False)
+    return bool(strengths[-1] > _LOCALLY_FLAT * strengths[0])
+
+
 def _refuse_subspace(points: Floats) -> None:
     columns = points.shape[1]
-    if (
-        columns > 1
-        and (rank := _free_directions(points)) < columns
-        and len(np.unique(points, axis=0)) > 2 * columns + 2
-    ):
+    if columns < 2 or (rank := _free_directions(points)) == columns:
+        return
+    if len(sites := np.unique(points, axis=0)) > 2 * columns + 2 and not _is_locally_full(sites):
         raise ValueError(
             f"points lie in a subspace: {columns} columns that vary span only {rank} dimensions, so some are linear "
             f"combinations of the others; leave {columns - rank} of those out, or give a window"

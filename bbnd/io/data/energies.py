@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bbnd.base.notes import Caution
 from bbnd.base.types import Floats
 from bbnd.io.data.headers import word
 
@@ -45,7 +46,7 @@ def energies_in_kev(table: "Table") -> tuple[Floats, list[str]]:
         unit = stated or _USUAL_UNIT.get(telescope, "keV")
         if (size := kev_in(unit)) is None:
             raise ValueError(f"column {name!r} must be in a unit of energy such as keV, got {unit!r}")
-        notes = [] if stated else [f"Took {name}, which has no unit, to be in {unit}."]
+        notes: list[str] = [] if stated else [Caution(f"Took {name}, which has no unit, to be in {unit}.")]
         return _scaled(_floats(table, name), size), notes
     name = table.find("pi", "pha", "channel")
     if name is None:

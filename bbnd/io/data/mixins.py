@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bbnd.base.notes import Caution
 from bbnd.base.types import Floats
 from bbnd.io.data.columns import Column, masked_where
 from bbnd.io.data.sky import Sky, frame_named
@@ -38,7 +39,9 @@ def with_mixins(table: Table, meta: dict[str, Any]) -> Table:
         try:
             table = _joined(table, name, parts)
         except (LookupError, TypeError, ValueError, AttributeError):
-            table = replace(table, notes=(*table.notes, f"The description of {name} does not fit, and was not used."))
+            table = replace(
+                table, notes=(*table.notes, Caution(f"The description of {name} does not fit, and was not used."))
+            )
     return table
 
 

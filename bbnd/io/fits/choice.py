@@ -39,7 +39,8 @@ def choose_hdu(hdus: fits.HDUList, headers: list[Any], wanted: int | str | None,
     ):
         if found:
             _refuse_healpix(headers[found[0]])
-            return found[0], [f"Read HDU {found[0]}; --hdu chooses among {listing(hdus)}."] * (len(found) > 1)
+            note = f"Read HDU {found[0]}; --hdu chooses among {listing(hdus)}."
+            return found[0], [note if _role_of(headers[found[0]]) == "counts" else Caution(note)] * (len(found) > 1)
     raise ValueError(f"the file is empty: it has no events, table or image, only {listing(hdus)}")
 
 

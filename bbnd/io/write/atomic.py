@@ -2,22 +2,48 @@
 
 import errno
 import os
+import platform
 import shutil
 import tempfile
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
+
+_PARTIAL = ".bbnd-partial-"
 
 
 @contextmanager
 def staging_folder(parent: Path) -> Iterator[Path]:
     """Make a hidden folder for files that are still being written, and remove what is left of it afterwards."""
-    folder = Path(tempfile.mkdtemp(prefix=".bbnd-partial-", dir=parent))
+    _clear_abandoned(parent)
+    folder = Path(tempfile.mkdtemp(prefix=f"{_PARTIAL}{_machine()}-{os.getpid()}-", dir=parent))
     try:
         yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def is_staging(path: Path) -> bool:
+    """Whether this is such a folder, which is no one's result."""
+    return path.name.startswith(_PARTIAL)
+
+
+def _machine() -> str:
+    """Identify the processes whose numbers we can look up: those of this host, and of this container."""
+    space = Path("/proc/self/ns/pid")
+    return f"{zlib.crc32(f'{platform.node()} {space.stat().st_ino if space.exists() else 0}'.encode()):08x}"
+
+
+def _clear_abandoned(parent: Path) -> None:
+    """Remove the staging folders of processes here that were killed outright."""
+    for folder in parent.glob(f"{_PARTIAL}{_machine()}-*-*") if os.name == "posix" else ():
+        with suppress(ValueError, OverflowError, PermissionError):
+            try:
+                os.kill(int(folder.name.split("-")[3]), 0)  # sends nothing
+            except ProcessLookupError:
+                shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bbnd.base.notes import Caution
 from bbnd.base.timeline import Timeline
 from bbnd.geometry.series.timing import inside
 from bbnd.io.data.clock import all_live
@@ -18,7 +19,7 @@ def live_clock(table: Table) -> tuple[Table, Timeline | None]:
         return table, None
     common = all_live(timing)
     if np.ptp(common, axis=1).sum() < np.ptp(good_times, axis=1).sum() / 2:
-        note = "The chips were live at very different times, which may show as structure in time."
+        note: str = Caution("The chips were live at very different times, which may show as structure in time.")
         table = table.take(np.ones(len(table), bool), note)
     elif timing.chips:
         good_times, kept = common, inside(times, common)

@@ -215,3 +215,21 @@ def test_a_thin_slab_is_sampled_evenly(rng):
     assert window.volume == pytest.approx(1e-3, rel=0.02)
     assert window.contains(points).all()
     np.testing.assert_allclose(points[:, :2].std(axis=0), 12**-0.5, rtol=0.04)
+
+
+@pytest.mark.parametrize("dimension", [2, 3, 5])
+@pytest.mark.parametrize(("width", "distance"), [(1e-7, 1), (1e-9, 1e6), (1e-11, 1e6), (0, 1)])
+def test_tight_clumps_far_apart_are_neither_a_lattice_nor_a_subspace(rng, dimension, width, distance):
+    far = distance * np.array([1, 2, 3, 5, 7])[:dimension]
+    points = np.vstack([rng.normal(0, width, (100, dimension)), far + rng.normal(0, width, (100, dimension))])
+    cells = bbnd.tessellate(points)
+    assert not any("rounded" in note for note in cells.notes) and cells.counts.sum() == 200
+    assert len(cells) > (100 if width else 1)
+
+
+@pytest.mark.parametrize("digits", [7, 15])
+@pytest.mark.parametrize("clumped", [False, True])
+def test_a_column_that_is_a_sum_of_others_is_still_refused(rng, digits, clumped):
+    points = rng.random((400, 2)) + clumped * rng.integers(2, size=(400, 1)) * 50
+    with pytest.raises(ValueError, match="subspace"):
+        bbnd.tessellate(np.c_[points, points.sum(axis=1)].round(digits))
