@@ -21,28 +21,45 @@ if TYPE_CHECKING:
 
 _MOST_DOTS = 100_000
 _MOST_BINS = 512
-_MOST_MARKS = 60  # more would hide the data
+_MOST_MARKS = 60  # more need a larger picture
 
 
-def plot_field(blocks: Blocks, sources: "Sources | None" = None) -> "Figure":
-    """Draw the data on the left and the blocks on the right. Above 2D, each pair of the first three axes has a row."""
+def plot_field(blocks: Blocks, sources: "Sources | None" = None, wcs: Any = None) -> "Figure":
+    """Draw the data on the left and the blocks on the right. Above 2D, each pair of the first three axes has a row.
+
+    The axes are on the sky if the data's coordinates are the pixels of a `wcs`.
+    """
     from matplotlib import pyplot
 
     pairs, limits = list(combinations(natural_order(blocks)[:3], 2)), field_limits(blocks)
-    size = (12, 5.6) if len(pairs) == 1 else (11, 13)
-    figure, rows = pyplot.subplots(len(pairs), 2, figsize=size, layout="constrained", squeeze=False)
+    size = (11, 13) if len(pairs) > 1 else (12, 5.6) if len(sources or ()) <= _MOST_MARKS else (17, 8)
+    style = {} if wcs is None else {"projection": _from_one(wcs)}
+    figure, rows = pyplot.subplots(len(pairs), 2, figsize=size, layout="constrained", squeeze=False, subplot_kw=style)
     for (left, right), pair in zip(rows, pairs, strict=True):
         _draw_data(left, blocks, pair, limits)
         label_plane(left, blocks, pair, limits)
-        plot_map(blocks, right, axes=pair)
+        plot_map(blocks, right, axes=pair, boundaries=sources is None)
         if sources is not None:
             mark_sources(right, sources, pair, numbers=True)
-        if sources is not None and len(sources) <= _MOST_MARKS:
             mark_sources(left, sources, pair, numbers=False, colour=COLOURS[1])
     found = "" if sources is None else f", {len(sources):,} source{'s' * (len(sources) != 1)}"
     rows[0, 0].set_title(f"{blocks.counts.sum():,} events")
     rows[0, 1].set_title(f"{len(blocks):,} block{'s' * (len(blocks) != 1)}{found}")
     return figure
+
+
+def sky_axes(wcs: Any) -> "Axes":
+    """Make axes on the sky, for data whose coordinates are the pixels of a `wcs`."""
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=(7.2, 6), layout="constrained", subplot_kw={"projection": _from_one(wcs)})[1]
+
+
+def _from_one(wcs: Any) -> Any:
+    """Return the WCS for drawing in FITS pixels, which count from 1 where astropy's count from 0."""
+    shifted = wcs.deepcopy()
+    shifted.wcs.crpix += 1
+    return shifted
 
 
 def _draw_data(ax: "Axes", blocks: Blocks, pair: Pair, limits: Floats) -> None:

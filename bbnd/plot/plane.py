@@ -18,6 +18,12 @@ Pair = tuple[int, int]  # the axis that runs across, and the one that runs up
 
 #: A map is drawn true to shape unless that would make it this many times as long as it is wide.
 _LONGEST = 6
+_SKY_NAMES = {
+    "pos.eq.ra": "right ascension",
+    "pos.eq.dec": "declination",
+    "pos.galactic.lon": "Galactic longitude",
+    "pos.galactic.lat": "Galactic latitude",
+}
 
 
 def choose_pair(blocks: Blocks, axes: Sequence[int | str] | None) -> Pair:
@@ -59,7 +65,9 @@ def field_limits(blocks: Blocks) -> Floats:
     layout = blocks.plain.layout("plot")
     frame, window = layout.frame, layout.window
     if isinstance(layout, PixelLayout):
-        return np.array([edges[[0, -1]] for edges in frame.edges])
+        used, axes = layout.cell_of_pixel >= 0, range(layout.dimension)
+        exposed = [np.flatnonzero(used.any(axis=tuple(other for other in axes if other != axis))) for axis in axes]
+        return np.array([edges[[own[0], own[-1] + 1]] for edges, own in zip(frame.edges, exposed, strict=True)])
     limits = frame.flat_box(window.low, window.high).T
     if on_sky(blocks):
         limits[:2] = np.reshape(frame.outward_shapes([window.footprint])[0].bounds, (2, 2)).T
@@ -70,8 +78,13 @@ def label_plane(ax: "Axes", blocks: Blocks, pair: Pair, limits: Floats, *, true_
     """Label the axes and set their limits. `limits` has a row for every axis of the data."""
     from matplotlib.ticker import FuncFormatter
 
-    ax.set_xlabel(axis_label(blocks, pair[0]), parse_math=False)
-    ax.set_ylabel(axis_label(blocks, pair[1]), parse_math=False)
+    if hasattr(ax, "coords"):  # astropy's axes on the sky
+        for angle in ax.coords:
+            angle.set_axislabel(_SKY_NAMES.get(angle.default_label, angle.default_label))
+            angle.set_ticklabel(exclude_overlapping=True)
+    else:
+        ax.set_xlabel(axis_label(blocks, pair[0]), parse_math=False)
+        ax.set_ylabel(axis_label(blocks, pair[1]), parse_math=False)
     ax.set(xlim=limits[pair[0]], ylim=limits[pair[1]])
     ax.locator_params(nbins=6)
     if on_sky(blocks) and pair[0] == 0 and not axes_of(blocks)[0].name.casefold().startswith("lon"):

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import shapely
 
+from bbnd.analysis.sources.plane.groups import is_extended
 from bbnd.base.types import Floats
 from bbnd.plot.blocks import plot_map
 from bbnd.plot.plane import Pair, choose_pair, natural_order, on_sky
@@ -29,7 +31,7 @@ def plot_sources(
     numbers: bool = True,
     **options: Any,
 ) -> Any:
-    """Draw the blocks, with a ring round each source and a two-sigma ellipse round those that are larger.
+    """Draw the blocks, with a ring round each point and the outline of each extended source, or above 2D its ellipse.
 
     Parameters
     ----------
@@ -66,9 +68,13 @@ def mark_sources(ax: "Axes", sources: "Sources", pair: Pair, *, numbers: bool, c
         rims[:, pair.index(0)] /= np.cos(np.radians(sources.positions[:, 1:2]))
     view = abs(np.diff([ax.get_xlim(), ax.get_ylim()]))
     wide = (np.ptp(rims, axis=2) / view.T).max(axis=1, initial=0) > 0.04
-    ellipses: Any = (places[:, :, None] + rims)[wide].transpose(0, 2, 1)
-    ax.add_collection(LineCollection(ellipses, colors=colour, linewidths=0.8, linestyles="--"), autolim=False)
-    ring = 110 if len(sources) <= 100 else 45
+    lines: Any = (places[:, :, None] + rims)[wide].transpose(0, 2, 1)
+    if sources.model is not None:
+        wide, lines = np.array([is_extended(group) for group in sources.model.groups], bool), []
+        for number in np.flatnonzero(wide):
+            lines += [ring[:, pair] for ring in _rims(sources.outlines[number])]
+    ax.add_collection(LineCollection(lines, colors=colour, linewidths=0.7), autolim=False)
+    ring = float(np.clip(6000 / max(len(sources), 1), 30, 110))
     ax.scatter(
         places[~wide, 0], places[~wide, 1], s=ring, facecolors="none", edgecolors=colour, linewidths=0.8, zorder=3
     )
@@ -82,6 +88,12 @@ def mark_sources(ax: "Axes", sources: "Sources", pair: Pair, *, numbers: bool, c
         ax.annotate(str(number), tuple(places[number]), (5, 4), textcoords="offset points", **style).set_in_layout(
             False
         )
+
+
+def _rims(outline: Any) -> list[Floats]:
+    """Return the rings of an outline, without the specks and pinholes that would clutter a picture."""
+    rings = shapely.get_rings(shapely.get_parts(outline))
+    return [shapely.get_coordinates(ring) for ring in rings if shapely.Polygon(ring).area > outline.area / 20]
 
 
 def _uncrowded(places: Floats) -> list[int]:

@@ -1,24 +1,30 @@
 """Sources: the peaks of the blocks, measured."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import shapely
 
-from bbnd.analysis.reading.territory import Territory
-from bbnd.analysis.sources.photometry import count_sources, fit_profiles
+from bbnd.analysis.sources.apertures import dip_test, measure_in_apertures, sizes_of
+from bbnd.analysis.sources.blocks import find_peaks
+from bbnd.analysis.sources.measured import Measured
+from bbnd.analysis.sources.plane import king
+from bbnd.analysis.sources.plane.model import FieldModel, Known, fit_field, unit_length
+from bbnd.api.coalescence import coalesce
 from bbnd.base.types import Floats, Ints, read_only
 from bbnd.geometry.coordinates.frame import Frame
 from bbnd.geometry.coordinates.sky import angles_of, unit_vectors
+from bbnd.geometry.moments import frame_and_sites
 from bbnd.results.block_table import axes_of, position_columns, with_units
 from bbnd.results.blocks import Blocks, result_html
 
 if TYPE_CHECKING:
-    import shapely
     from astropy.table import Table
     from matplotlib.axes import Axes
 
+_FALSE_ALARM = 0.05  # where the blocks were found with a penalty
 _POLAR = 80.0  # degrees of latitude
 
 
@@ -40,6 +46,7 @@ class Sources:
     position_covariances: Floats  # these two are along the user's axes; on the sky, in true degrees
     spreads: Floats
     _columns: dict[str, Any]
+    model: FieldModel | None  # in the plane; for bbnd's own layers
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -59,7 +66,22 @@ class Sources:
     def outlines(self) -> "tuple[shapely.Geometry, ...]":
         """In 2D, each source's blocks as a shapely geometry."""
         layout = self.blocks.plain.layout("outlines", 2)
-        return tuple(layout.outlines(self.source_of_cell)) if len(self) else ()
+        shapes = layout.outlines(self.source_of_cell) if self.source_of_cell.max() >= 0 else []
+        return (*shapes, *[shapely.Polygon()] * (len(self) - len(shapes)))
+
+    @property
+    def psf(self) -> dict[str, float] | None:
+        """In 2D, the point-spread function, or None if no source shows it.
+
+        It is a King profile, ``(1 + (r / core)^2)^-slope``. The keys are its median half-light ``radius`` over the
+        field, its ``smallest`` and ``largest``, the ``slope``, and the number of ``sources`` that it was learned from.
+        """
+        if self.model is None or (psf := self.model.judge.psf) is None:
+            return None
+        pixel = np.sqrt(self.model.raster.steps.prod()) * unit_length(self.model.layout)
+        radii = np.quantile(self.model.judge.point_widths, [0.5, 0, 1]) * king.radius_in_widths(psf.tail) * pixel
+        sizes = dict(zip(("radius", "smallest", "largest"), radii.tolist(), strict=True))
+        return sizes | {"slope": 1 + 1 / psf.tail, "sources": psf.sources}
 
     def to_table(self) -> "Table":
         """Return an astropy table with a row for each source. The manual's page on sources explains the columns."""
@@ -80,7 +102,9 @@ class Sources:
         if len(axes) > 1:
             columns |= ellipses(self.spreads)
             units |= {"semi_major": axes[0].unit, "semi_minor": axes[0].unit, "angle": "deg"}
-        return with_units(Table(columns, meta={"notes": list(self.blocks.notes)}), units)
+            units |= {name: axes[0].unit for name in columns if name.startswith("extent")}
+        notes = [*self.blocks.notes, *(self.model.notes if self.model else ())]
+        return with_units(Table(columns, meta={"notes": notes}), units)
 
     def plot(self, ax: "Axes | None" = None, **options: Any) -> Any:
         """Draw the blocks with the sources marked. Returns the matplotlib axes."""
@@ -89,29 +113,52 @@ class Sources:
         return plot_sources(self, ax, **options)
 
 
-def find_sources(blocks: Blocks) -> Sources:
-    """Read the sources off a partition, and measure them."""
-    territory = Territory(blocks)
-    layout = territory.layout
-    frame, owner, dimension = territory.space[0], territory.owner, layout.dimension
-    profiles = fit_profiles(territory)
-    centres = np.reshape([profile.centre for profile in profiles], (-1, dimension))
+def find_sources(blocks: Blocks, known: Known | None = None, at: Floats | None = None) -> Sources:
+    """Find and measure the sources among some blocks. In the plane, places to measure `at` may stand for them."""
+    if blocks.plain.measured:
+        raise ValueError("sources are peaks of counted events, and these blocks are of measurements")
+    layout, known = blocks.plain.layout("sources"), known or Known()
+    false_alarm, plain = blocks.options.get("false_alarm") or _FALSE_ALARM, blocks.plain
+    if not blocks.options.get("false_alarm"):  # with a penalty of the user's own, blocks may be chance clumps
+        plain = replace(coalesce(blocks.cells, false_alarm=false_alarm).plain, options=blocks.options)
+    if not is_plane(layout):
+        peaks = find_peaks(plain, false_alarm, dip_test(plain, false_alarm))
+        return _assemble(blocks, measure_in_apertures(plain, peaks, known.exposure), None)
+    model = fit_field(plain, find_peaks(plain, false_alarm), false_alarm, known)
+    model = model if at is None else model.at(at)
+    return _assemble(blocks, model.measured(), model)
+
+
+def is_plane(layout: Any) -> bool:
+    """Whether cells lie on a plane with no seam, where sources can be fitted as images."""
+    return layout.dimension == 2 and not layout.frame.periods.any()
+
+
+def _assemble(blocks: Blocks, measured: Measured, model: FieldModel | None) -> Sources:
+    """Carry measurements to the user's coordinates, and add what each source's outline holds."""
+    cells, layout, owner = blocks.cells, blocks.plain.layout("sources"), measured.source_of_cell
+    frame, centres, columns = frame_and_sites(layout)[0], measured.centres, measured.columns
+    stretch = _jacobians(frame, centres, np.sqrt(np.einsum("sii->si", measured.spreads)) / 100)
     errors, spreads = (
-        np.reshape([getattr(profile, name) for profile in profiles], (-1, dimension, dimension))
-        for name in ("centre_covariance", "spread")
+        stretch @ own @ stretch.transpose(0, 2, 1) for own in (measured.centre_covariances, measured.spreads)
     )
-    stretch = _jacobians(frame, centres, np.sqrt(np.einsum("sii->si", spreads)) / 100)
-    errors, spreads = (stretch @ covariances @ stretch.transpose(0, 2, 1) for covariances in (errors, spreads))
-    at_edge = getattr(layout, "at_edge", np.isin(np.arange(len(owner)), [0, len(owner) - 1]))
-    columns = count_sources(territory, profiles) | {
-        "area" if dimension == 2 else "volume": np.bincount(owner + 1, territory.sizes, len(profiles) + 1)[1:],
-        "significance": np.array([peak.significance for peak in territory.peaks]),
-        "parent": territory.parents,
-        "at_edge": np.isin(np.arange(len(profiles)), owner[at_edge]),
+
+    def total(values: Any) -> Floats:
+        return np.bincount(owner + 1, values, len(centres) + 1)[1:]
+
+    counts, background = total(cells.counts), columns["background_rate"] * total(cells.volumes)
+    at_edge = total(getattr(layout, "at_edge", np.isin(np.arange(len(owner)), [0, len(owner) - 1]))) > 0
+    outline = {
+        "counts": counts.astype(np.int64),
+        "background_counts": background,
+        "wing_counts": columns["net_counts"] - counts + background,
     }
-    return Sources(
-        read_only(_over_the_poles(frame.outward(centres), territory)), blocks, owner, errors, spreads, columns
-    )
+    columns = outline | columns | {"area" if layout.dimension == 2 else "volume": total(sizes_of(layout))}
+    columns["at_edge"] = at_edge
+    columns.setdefault("flags", np.where(at_edge, "edge", ""))
+    columns |= {name: columns[name] * unit_length(layout) for name in columns if name.startswith("extent")}
+    positions = _over_the_poles(frame.outward(centres), blocks, owner)
+    return Sources(read_only(positions), blocks, owner, errors, spreads, columns, model)
 
 
 def ellipses(covariances: Floats) -> dict[str, Floats]:
@@ -121,13 +168,14 @@ def ellipses(covariances: Floats) -> dict[str, Floats]:
     return {"semi_major": np.sqrt(values[:, 1]), "semi_minor": np.sqrt(np.maximum(values[:, 0], 0)), "angle": angle}
 
 
-def _over_the_poles(positions: Floats, territory: Territory) -> Floats:
+def _over_the_poles(positions: Floats, blocks: Blocks, owner: Ints) -> Floats:
     """On a cylindrical map, move each source near a pole to the mean direction of its events, which may encircle it."""
-    projection = getattr(territory.space[0], "projection", None)
+    layout = blocks.plain.layout("sources")
+    projection = getattr(getattr(layout, "frame", None), "projection", None)
     if projection is not None and projection.wide:
         for source in np.flatnonzero(abs(positions[:, 1]) > _POLAR):
-            own = territory.owner == source
-            mean = territory.blocks.cells.counts[own] @ unit_vectors(*territory.layout.sites[own, :2].T)
+            own = owner == source
+            mean = blocks.cells.counts[own] @ unit_vectors(*layout.sites[own, :2].T)
             longitude, positions[source, 1] = angles_of(mean)
             positions[source, 0] = (longitude - projection.longitude + 180) % 360 + projection.longitude - 180
     return positions

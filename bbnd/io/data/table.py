@@ -49,6 +49,7 @@ class Table:
     lines: Ints | None = None  # in a text file, the line of each row
     kept: Bools | None = None  # which of the file's rows these are, once some have been left out
     skies: tuple[Sky, ...] = ()  # the pairs of angles that the file itself declares, the main one first
+    responses: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)  # a DL3 file's tables, by class
 
     def __len__(self) -> int:
         return len(self.columns[0].values)

@@ -18,6 +18,7 @@ from bbnd.io.data.table import Table
 from bbnd.io.fits.escapes import ESCAPED, FULL_NAME, unescaped
 from bbnd.io.fits.good_times import with_good_times, with_good_times_of_bins
 from bbnd.io.fits.gti_tables import is_gti
+from bbnd.io.fits.responses import responses_of
 from bbnd.io.source import as_corruption
 
 _EVENT_TABLES = ("EVENTS", "STDEVT", "EVENT", "EVT", "XTE_SE", "PHOTONS")
@@ -44,6 +45,8 @@ def read_fits_table(hdus: fits.HDUList, index: int, header: Header) -> Table:
     tables = [each for each in hdus if isinstance(each, fits.BinTableHDU | fits.TableHDU)]
     gtis = [each for each in tables if is_gti(each) and each is not hdu]
     table = Table(columns, header=header, is_event_list=is_events(header), channel_bounds=_channel_bounds(tables))
+    with as_corruption("FITS"):
+        table = replace(table, responses=responses_of(tables))
     table = _with_bin_times(with_mixins(table, _astropy_meta(hdu.header)))
     if "TIME" not in table or table["TIME"].ndim > 1 or table["TIME"].dtype.kind not in "iuf":
         return table

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from bbnd.io.data.headers import Header
@@ -23,9 +24,22 @@ _OF_THE_WHOLE = re.compile(
 
 def write_image(values: NDArray[Any], source: Header, path: Path) -> None:
     """Write an array as a FITS image, on the pixels of the image whose header is `source`."""
+    write_planes({"IMAGE": values}, coordinates_of(source), path)
+
+
+def write_planes(planes: dict[str, NDArray[Any]], coordinates: "fits.Header", path: Path) -> None:
+    """Write named images on one grid, tile-compressed without loss. Floats take 32 bits if their range allows."""
     from astropy.io import fits
 
-    fits.writeto(path, values, coordinates_of(source), output_verify="silentfix")
+    hdus = fits.HDUList([fits.PrimaryHDU(header=coordinates.copy())])
+    for name, values in planes.items():
+        if values.dtype.kind == "f":
+            sizes = abs(values[np.isfinite(values) & (values != 0)])
+            values = values.astype("f4" if ((sizes > 1e-37) & (sizes < 1e38)).all() else "f8")
+        tile = (1,) * (values.ndim - 2) + tuple(min(length, 256) for length in values.shape[-2:])
+        packing: dict[str, Any] = {"compression_type": "GZIP_1", "quantize_level": 0, "tile_shape": tile}
+        hdus.append(fits.CompImageHDU(np.ascontiguousarray(values), coordinates.copy(), name, **packing))
+    hdus.writeto(path, output_verify="silentfix")
 
 
 def coordinates_of(source: Header) -> "fits.Header":

@@ -1,4 +1,4 @@
-"""Sources as a catalogue on the sky, and as a DS9 region file."""
+"""Sources as a catalogue on the sky."""
 
 import numpy as np
 from astropy.table import Column, Table
@@ -21,7 +21,7 @@ def catalogue(table: Table, sources: Sources, observation: Observation) -> Table
     _rename_axes(table, names, plain)
     if observation.west is not None:
         table["x"][:] = (table["x"] - observation.west) % 360 + observation.west
-    _set_rates(table, sources, observation)
+    _set_rates(table, observation)
     if observation.sky is not None:
         _add_sky(table, sources, observation.sky, after=len(names))
     clocks = [f"The sources' {plain[axis]} is on the file's clock." for axis in observation.clocks]
@@ -38,27 +38,20 @@ def _rename_axes(table: Table, old: list[str], new: list[str]) -> None:
     table.rename_columns([f"\0{now}" for _, now in pairs], [now for _, now in pairs])
 
 
-def _set_rates(table: Table, sources: Sources, observation: Observation) -> None:
-    """Make the net rates counts over exposure: the map's, or else the live time. With neither there are none."""
-    names = ["net_rate", "net_rate_error"]
-    if observation.exposure_at is None and not observation.live_seconds:
-        table.remove_columns(names)
-        return
+def _set_rates(table: Table, observation: Observation) -> None:
+    """Give the net rates their unit. With no map the exposure is the live time, and with neither there are none."""
+    if (found := rate_scale(observation)) is None:
+        table.remove_columns(["net_rate", "net_rate_error"])
+    for name in ("net_rate", "net_rate_error") if found else ():
+        table[name] = Column(table[name].value * found[0], unit=found[1])  # type: ignore[index]
+
+
+def rate_scale(observation: Observation) -> tuple[float, UnitBase | None] | None:
+    """Return what turns the net rates of `Sources` into the catalogue's, and their unit."""
     if observation.exposure_at is None:
-        exposure, unit = np.array(observation.live_seconds), Unit("s")
-    else:
-        exposure, unit = _mean_exposures(sources, observation), _known_unit(observation.exposure_unit)
-    for name in names:
-        rates = table[name.replace("rate", "counts")].value / exposure
-        table[name] = Column(rates, unit=None if unit is None else Unit("count") / unit)
-
-
-def _mean_exposures(sources: Sources, observation: Observation) -> Floats:
-    """Return the mean of the exposure map over each source's events."""
-    cells, owner = observation.cells, sources.source_of_cell
-    sites, counts = sources.blocks.plain.layout("sources").sites[owner >= 0], cells.counts[owner >= 0]
-    exposures = observation.exposure_at(sites)  # type: ignore[misc]
-    return np.bincount(owner[owner >= 0], counts * exposures) / np.bincount(owner[owner >= 0], counts)
+        return (1 / observation.live_seconds, Unit("count / s")) if observation.live_seconds else None
+    unit = _known_unit(observation.exposure_unit)
+    return 1.0, None if unit is None else Unit("count") / unit
 
 
 def _known_unit(text: str) -> UnitBase | None:
@@ -82,6 +75,9 @@ def _add_sky(table: Table, sources: Sources, sky: Sky, after: int) -> None:
     table["ra_error"], table["dec_error"] = (Column(np.sqrt(errors[:, axis, axis]), unit="arcsec") for axis in (1, 0))
     for name in ("semi_major", "semi_minor"):
         table[f"sky_{name}"] = Column(shapes[name], unit="arcsec")
+    arcseconds = np.sqrt(abs(np.linalg.det(turn)))
+    for name in [name for name in table.colnames if name.startswith("extent")]:
+        table[f"sky_{name}"] = Column(table[name].value * arcseconds, unit="arcsec")
     table["position_angle"] = Column(shapes["angle"], unit="deg", description="from north through east")
 
 

@@ -4,8 +4,11 @@ from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 from bbnd.analysis.sources.sources import Sources
+from bbnd.base.types import Floats
 from bbnd.io.write.regions import write_regions
-from bbnd.jobs.detect.catalogue import catalogue
+from bbnd.jobs.detect.catalogue import catalogue, rate_scale
+from bbnd.jobs.detect.places import read_places
+from bbnd.jobs.field.maps import pixel_area
 from bbnd.jobs.field.observation import Observation
 from bbnd.jobs.field.result_images import ResultImages
 from bbnd.jobs.report import Report, blocks_json, counted, rows_json, table_lines
@@ -13,6 +16,7 @@ from bbnd.jobs.result import Result
 
 if TYPE_CHECKING:
     from astropy.table import Table
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,41 +24,97 @@ class Catalogue(Result, Sources):
     """Sources that know the observation that they came from."""
 
     _observation: Observation
+    _further: dict[str, Any]
 
     @classmethod
-    def of(cls, sources: Sources, observation: Observation) -> "Catalogue":
-        """Attach the observation."""
-        return cls(**{field.name: getattr(sources, field.name) for field in fields(sources)}, _observation=observation)
+    def of(cls, sources: Sources, observation: Observation, further: dict[str, Any]) -> "Catalogue":
+        """Attach the observation, and further columns."""
+        return cls(
+            **{field.name: getattr(sources, field.name) for field in fields(sources)},
+            _observation=observation,
+            _further=further,
+        )
 
     def to_table(self) -> "Table":
         """Return the catalogue, in the file's own coordinates and on the sky."""
-        return catalogue(super().to_table(), self, self._observation)
+        table = catalogue(super().to_table(), self, self._observation)
+        table.add_columns(list(self._further.values()), names=list(self._further), rename_duplicate=True)
+        return table
+
+    def plot(self, ax: "Axes | None" = None, **options: Any) -> Any:
+        """Draw the blocks with the sources marked, on sky axes if there is a WCS. Returns the matplotlib axes."""
+        from bbnd.plot.field import sky_axes
+
+        return super().plot(sky_axes(self._wcs) if ax is None and self._wcs and not options else ax, **options)
+
+    def sensitivity(self, points: Any) -> Floats:
+        """Return the ``net_rate`` of a point that would be found half of the time, at rows of x and y.
+
+        With neither an exposure map nor a live time, that is its net counts. It is NaN where nothing was observed.
+        """
+        if self.model is None:
+            raise ValueError("sensitivity needs a field in the plane")
+        return (
+            self.model.faintest_at(read_places(points, self._observation)) * (rate_scale(self._observation) or [1])[0]
+        )
+
+    @property
+    def _wcs(self) -> Any:
+        return getattr(self._observation.sky, "wcs", None) if self.positions.shape[1] == 2 else None
 
     def report(self) -> Report:
         """Return all that there is to print and write, for bbnd's own layers."""
         from bbnd.plot.field import plot_field
 
         blocks, table, images = self.blocks, self.to_table(), ResultImages(self, self._observation)
-        files: dict[str, Any] = {"sources.reg": lambda path: write_regions(table, path), "blocks.bbnd": blocks.save}
+        files: dict[str, Any] = {
+            "sources.reg": lambda path: write_regions(table, images.to_pixels, path),
+            "blocks.bbnd": blocks.save,
+        }
         if images.possible:
             files |= {"labels.fits": images.write_labels, "rate.fits": images.write_rates}
+        if self.model is not None:
+            files["sensitivity.fits"] = lambda path: images.write_map(self.sensitivity, path)
 
         def summary() -> list[str]:
             data = f"{counted(blocks.counts.sum(), 'event')} in {self._observation.description}"
             found = f"{counted(len(self), 'source')} among {counted(len(blocks), 'block')}, from {data}"
-            return [found, *table_lines(_in_brief(table, self.positions.shape[1]))]
+            return [found, *table_lines(_in_brief(table, self.positions.shape[1])), *self._psf_lines()]
 
         return Report(
-            json={**blocks_json(blocks), "n_sources": len(self), "sources": rows_json(dict(table.columns))},
+            json={
+                **blocks_json(blocks),
+                "n_sources": len(self),
+                "psf": self.psf,
+                "sources": rows_json(dict(table.columns)),
+            },
             summary=summary,
             notes=table.meta["notes"],
             tables={"sources": lambda: table, "blocks": blocks.to_table},
-            plots={"sources": lambda: plot_field(blocks, self)},
+            plots={"sources": lambda: plot_field(blocks, self, self._wcs)},
             files=files,
         )
+
+    def _psf_lines(self) -> list[str]:
+        if (psf := self.psf) is None:
+            return []
+        sky = self._observation.sky
+        scale, unit = (3600 * pixel_area(sky) ** 0.5, " arcsec") if sky else (1, "")
+        low, high = (f"{psf[name] * scale:.3g}" for name in ("smallest", "largest"))
+        radius = f"{low}{unit}" if low == high else f"{low} to {high}{unit}"
+        return [f"A point has a half-energy radius of {radius}; {counted(int(psf['sources']), 'source')} showed it."]
 
 
 def _in_brief(table: "Table", dimension: int) -> "Table":
     """Keep the columns that fit a terminal."""
     places = table.colnames[: 1 + dimension + 2 * ("position_angle" in table.colnames)]
-    return table[[*places, "net_counts", "net_counts_error", "significance", "parent"]]
+    return table[
+        [
+            *places,
+            "net_counts",
+            "net_counts_error",
+            "significance",
+            *["extended"] * ("extended" in table.colnames),
+            "flags",
+        ]
+    ]

@@ -15,7 +15,7 @@ from bbnd.geometry.coordinates.frame import extent
 from bbnd.geometry.coordinates.sky import RADIAN, unit_vectors
 from bbnd.geometry.exposure.images import check_map
 from bbnd.io.data.images import Image
-from bbnd.io.data.sky import Sky
+from bbnd.io.data.sky import Sky, sky_of_image
 from bbnd.io.data.table import Table
 from bbnd.io.reader import read_for
 from bbnd.io.text.fasta import Sequences
@@ -54,7 +54,7 @@ class SkyMap:
         """Return the map as a function of the data's coordinates, for use near the rows of `region`. Off it, 0."""
         if sky is None:
             raise ValueError(f"{self.name} cannot be placed: the data's coordinates are not known to lie on the sky")
-        to_pixels = _conversion(sky, self._sky, region)
+        to_pixels = conversion(sky, self._sky, region)
 
         def values_at(points: Floats) -> Floats:
             pixels = np.floor(to_pixels(points[:, :2]) - 0.5)
@@ -123,6 +123,14 @@ def in_fits_order(image: Image) -> Any:
     return values.reshape(values.shape[:2] + tuple(length for length in values.shape[2:] if length > 1))
 
 
+def grid_about(ra: float, dec: float, step: float, pixel: tuple[float, float]) -> Sky:
+    """Return pixels of `step` degrees, with north up and east to the left, of which one lies at an ICRS position."""
+    header: dict[str, Any] = {"CTYPE1": "RA---ZEA", "CTYPE2": "DEC--ZEA", "RADESYS": "ICRS", "LONPOLE": 180.0}
+    for axis, values in enumerate(((ra, -step, pixel[0]), (dec, step, pixel[1])), 1):
+        header |= {f"{key}{axis}": float(value) for key, value in zip(("CRVAL", "CDELT", "CRPIX"), values, strict=True)}
+    return sky_of_image(header)  # type: ignore[return-value]
+
+
 def pixel_area(sky: Sky) -> float:
     """Return the square degrees in a unit of area of some coordinates, at the centre of their projection."""
     return 1.0 if sky.wcs is None else float(abs(np.linalg.det(sky.wcs.pixel_scale_matrix)))
@@ -158,7 +166,7 @@ def _convert(source: Sky, target: Sky, points: Floats) -> Floats:
     return np.column_stack(target.from_icrs(*source.to_icrs(points[:, 0], points[:, 1])))
 
 
-def _conversion(source: Sky, target: Sky, region: Floats) -> Lookup:
+def conversion(source: Sky, target: Sky, region: Floats) -> Lookup:
     """Convert between coordinates: by a matrix, which is far quicker, if one fits all over the region."""
     low, high = extent(region[:, :2])
     grid = low + (high - low) * np.indices((7, 7)).reshape(2, -1).T / 6

@@ -1,10 +1,13 @@
 """From an event list or an image, with its maps, to the cells of the field."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from bbnd.analysis.sources.plane.psf import GivenPsf
 from bbnd.api.coalescence import coalesce
 from bbnd.api.tessellation import cells_of_pixels, tessellate
 from bbnd.base.arrays import Points, as_counts
@@ -18,10 +21,11 @@ from bbnd.io.data.sky import Sky
 from bbnd.io.data.table import Table
 from bbnd.jobs.field.live_time import live_clock
 from bbnd.jobs.field.maps import Lookup, SkyMap, in_fits_order, pixel_area, pixel_shares, read_map
+from bbnd.jobs.field.masks import Test
 from bbnd.jobs.field.source_space import SHALLOW, shallow_scales
 from bbnd.results.blocks import Blocks
 
-_NO_MAP = "With no exposure map, vignetting and chip gaps count as structure, so the middle of the field may stand out."
+_NO_MAP = "With no exposure map, vignetting and chip gaps show in the blocks, and rates are not corrected for them."
 
 
 class Maps(NamedTuple):
@@ -41,6 +45,15 @@ class Maps(NamedTuple):
         return [note for own in self if own is not None for note in own.notes]
 
 
+class Events(NamedTuple):
+    """The events of a field in the plane, row for row."""
+
+    places: Floats
+    energies: Callable[[], Floats]  # in keV
+    times: Floats | None = None
+    good_times: Floats | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Observation:
     """Cells whose first two axes are the file's x and y, and what is needed to report on them."""
@@ -55,6 +68,9 @@ class Observation:
     live_seconds: float | None = None  # which stands in for a map of exposure
     clocks: dict[int, Timeline] = field(default_factory=dict)  # of the axis that is in live time, if there is one
     west: float | None = None  # where the file's longitudes start, if x is one
+    weight_at: Lookup | None = None  # what volumes are weighted by: the background, or else the exposure
+    events: Events | None = None
+    psf: GivenPsf | None = None  # if the file gives one
 
 
 def search_field(observation: Observation, maps: Maps, false_alarm: float) -> Blocks:
@@ -89,13 +105,20 @@ def observe_image(image: Image, maps: Maps) -> Observation:
         None if exposures is None else _pixel_lookup(np.broadcast_to(exposures, shape)),
         exposure.unit if exposure else "",
         number(image.header, "LIVETIME", "EXPOSURE", "EXPTIME"),
+        weight_at=_pixel_lookup(cells.layout.weights),  # type: ignore[union-attr]
     )
 
 
 def observe_events(
-    table: Table, names: list[str], maps: Maps, *, missing: Literal["refuse", "skip"], **geometry: Any
+    table: Table,
+    names: list[str],
+    maps: Maps,
+    *,
+    missing: Literal["refuse", "skip"],
+    kept: Test | None = None,
+    **geometry: Any,
 ) -> Observation:
-    """Build the cells of two or more columns of a table. `geometry` holds options of `bbnd.tessellate`."""
+    """Build the cells of some columns of a table, where they are `kept`. `geometry` is for `bbnd.tessellate`."""
     exposure, background = maps
     sky = table.sky(names[:2])
     if sky and list(sky.names) != names[:2]:
@@ -120,6 +143,9 @@ def observe_events(
     weights = exposure_at if background is None else _expected_density(background, sky, points, exposure_at)
     if weights is None and sky is not None and table.is_event_list:
         notes.append(_NO_MAP)
+    if kept is not None:
+        notes.append("What lies under the mask counts as unexposed.")
+        weights = partial(_where_kept, weights, kept)
     cells = tessellate(points, exposure=weights, **geometry)
     return Observation(
         replace(cells, cell_of_event=table.spread(cells.cell_of_event)),
@@ -132,7 +158,20 @@ def observe_events(
         None if good_times is None else float(np.ptp(good_times, axis=1).sum()) * live_fraction,
         clocks,
         (-180.0 if points.values[:, 0].min() < 0 else 0.0) if geometry.get("sky") else None,
+        weights,
+        _events_of(table, points, cells, good_times) if len(names) == 2 else None,
     )
+
+
+def _where_kept(weights: Lookup | None, kept: Test, places: Floats) -> Floats:
+    return kept(places) * (1.0 if weights is None else weights(places))
+
+
+def _events_of(table: Table, points: Points, cells: Cells, good_times: Floats | None) -> Events:
+    used = cells.cell_of_event >= 0
+    timed = table.is_event_list and "TIME" in table and "TIME" not in [axis.name.upper() for axis in points.axes]
+    times = np.ma.filled(table["TIME"].astype(float), np.nan)[used] if timed and table["TIME"].ndim == 1 else None
+    return Events(points.spread(points.values, np.nan)[used], lambda: table.energies()[used], times, good_times)
 
 
 def _in_live_time(points: Points, window: Any, axis: int, clock: Timeline) -> tuple[Points, Any]:

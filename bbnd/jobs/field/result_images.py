@@ -1,9 +1,10 @@
 """Blocks and sources as FITS images, on the input's own pixels or on a grid laid over its events."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from astropy.io import fits
@@ -11,13 +12,20 @@ from astropy.wcs import WCS
 
 from bbnd.analysis.sources.sources import Sources
 from bbnd.base.types import Floats, Ints
+from bbnd.geometry.coordinates.frame import flatten
 from bbnd.geometry.pixels import PixelLayout
 from bbnd.io.data.sky import Sky
-from bbnd.io.write.images import coordinates_of
+from bbnd.io.write.images import coordinates_of, write_planes
 from bbnd.jobs.field.observation import Observation
 
 #: The most pixels along x and y, by the number of axes, and the number along the third.
 _SIDE, _PLANES = {2: 1024, 3: 160}, 40
+
+
+class _Grid(NamedTuple):
+    cells: Ints  # the cell at each pixel, x first
+    header: fits.Header  # the keywords that place the pixels
+    places: Callable[[], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +43,24 @@ class ResultImages:
     def write_labels(self, path: Path) -> None:
         """Write the source of each pixel, and in the extension BLOCKS its block; -1 is none."""
         sources, blocks = (self._paint(own, -1) for own in (self.sources.source_of_cell, self._blocks.block_of_cell))
-        header = self._grid[1]
-        fits.HDUList([fits.PrimaryHDU(sources, header), fits.ImageHDU(blocks, header, "BLOCKS")]).writeto(path)
+        write_planes({"SOURCES": sources, "BLOCKS": blocks}, self._grid.header, path)
 
     def write_rates(self, path: Path) -> None:
         """Write the rate of each pixel's block, as the table of blocks gives it, and NaN outside the window."""
-        fits.writeto(path, self._paint(self._blocks.plain.rates[self._blocks.block_of_cell], np.nan), self._grid[1])
+        rates = self._paint(self._blocks.plain.rates[self._blocks.block_of_cell], np.nan)
+        write_planes({"RATE": rates}, self._grid.header, path)
+
+    def write_map(self, values_at: Callable[[Floats], Floats], path: Path) -> None:
+        """Write a smooth function of the data's coordinates, to three digits, which compress well."""
+        fractions, powers = np.frexp(values_at(self._grid.places()).reshape(self._grid.cells.shape).T)
+        write_planes({"MAP": np.ldexp(np.round(fractions * 512) / 512, powers)}, self._grid.header, path)
+
+    def to_pixels(self, points: Floats) -> Floats:
+        """Convert x and y to the FITS pixels of these images."""
+        if not self.possible or isinstance(self._layout, PixelLayout):
+            return points
+        first, steps, _ = _lay_grid(self._layout)
+        return (flatten(points, self._layout.frame.projection) - first[:2]) / steps[:2] + 1
 
     @property
     def _blocks(self) -> Any:
@@ -51,19 +71,18 @@ class ResultImages:
         return self.observation.cells.layout
 
     def _paint(self, of_cells: Any, blank: float) -> Any:
-        kind = np.int32 if isinstance(blank, int) else np.float32
-        return np.append(of_cells, blank).astype(kind)[self._grid[0]].T
+        return np.append(of_cells, blank).astype(np.int32 if isinstance(blank, int) else float)[self._grid.cells].T
 
     @cached_property
-    def _grid(self) -> tuple[Ints, fits.Header]:
-        """The cell at each pixel, x first, and the keywords that place the pixels."""
+    def _grid(self) -> _Grid:
         layout = self._layout
         if isinstance(layout, PixelLayout):
-            return layout.cell_of_pixel, coordinates_of(self.observation.header)
+            cells, header = layout.cell_of_pixel, coordinates_of(self.observation.header)
+            return _Grid(cells, header, lambda: np.indices(cells.shape).reshape(cells.ndim, -1).T + 1.0)
         first, steps, shape = _lay_grid(layout)
         flat = first + steps * np.indices(shape).reshape(len(shape), -1).T
         places = layout.frame.outward(layout.frame.from_flat(flat))
-        return layout.locate(places).reshape(shape), _grid_header(self.observation, first, steps)
+        return _Grid(layout.locate(places).reshape(shape), _grid_header(self.observation, first, steps), lambda: places)
 
 
 def _lay_grid(layout: Any) -> tuple[Floats, Floats, tuple[int, ...]]:
@@ -95,6 +114,8 @@ def _grid_header(observation: Observation, first: Floats, steps: Floats) -> fits
     elif sky is not None and sky.wcs is not None:
         header = _binned_wcs(sky.wcs, first, steps).to_header(relax=True)
     placed = 2 * bool(header)
+    for axis in range(2 * (projection is None)):  # the events' own coordinates, which DS9 and CIAO call physical
+        header[f"LTM{axis + 1}_{axis + 1}"], header[f"LTV{axis + 1}"] = 1 / steps[axis], 1 - first[axis] / steps[axis]
     header.remove("WCSAXES", ignore_missing=True)
     for axis in range(placed, len(first)):
         name = cells.axes[axis].name.encode("ascii", "replace").decode()

@@ -1,0 +1,44 @@
+"""The places at which a user asks for photometry."""
+
+from typing import Any
+
+import numpy as np
+
+from bbnd.base.types import Floats
+from bbnd.io.data.table import Table
+from bbnd.jobs.field.observation import Observation
+from bbnd.jobs.inputs import about, as_data, is_path
+
+
+def read_places(at: Any, observation: Observation) -> Floats:
+    """Return places in the data's coordinates, from a table of those or of angles, a SkyCoord, or rows of x and y."""
+    with about(f"--at {at}" if is_path(at) else "at"):
+        if hasattr(at, "icrs"):
+            return _from_sky(np.ravel(at.icrs.ra.deg), np.ravel(at.icrs.dec.deg), observation)
+        table = as_data(np.atleast_2d(at) if isinstance(at, list | tuple | np.ndarray) and not _has_names(at) else at)
+        if not isinstance(table, Table):
+            raise ValueError("the places must be a table")
+        sky, own = table.sky(), [axis.name for axis in observation.cells.axes]
+        on_sky = sky is not None and observation.sky is not None
+        choices = [sky.names] if sky and on_sky else [pair for pair in (own, ["x", "y"]) if all(map(table.find, pair))]
+        names = choices[0] if choices else table.coordinate_names()
+        if len(names) != 2 or (sky is not None and not choices):
+            wanted = " and ".join(own) + (", or ra and dec" if observation.sky else "")
+            raise ValueError(f"the places must be in the columns {wanted}; got {', '.join(table.names)}")
+        points = table.points(names)
+        if points.kept is not None:
+            raise ValueError(f"{table.place(int(points.kept.argmin()))} lacks a coordinate")
+        return _from_sky(*sky.to_icrs(*points.values.T), observation) if sky and on_sky else points.values
+
+
+def _has_names(array: Any) -> bool:
+    return bool(getattr(getattr(array, "dtype", None), "names", None))
+
+
+def _from_sky(ra: Floats, dec: Floats, observation: Observation) -> Floats:
+    if observation.sky is None:
+        raise ValueError("the places are on the sky, and the data's coordinates are not known to be")
+    places = np.column_stack(observation.sky.from_icrs(ra, dec))
+    if not np.isfinite(places).all():
+        raise ValueError(f"place {np.isfinite(places).all(axis=1).argmin() + 1} is on the far side of the sky")
+    return places
