@@ -9,7 +9,7 @@ from bbnd.io.source import file_of
 
 def add_window_option(parser: ArgumentParser, meaning: str) -> None:
     """Declare ``--window``, which is pairs of ends or the path of a file."""
-    parser.add_argument("--window", type=_window, metavar="WINDOW", help=meaning)
+    parser.add_argument("--window", type=window, metavar="WINDOW", help=meaning)
 
 
 def add_space_options(parser: ArgumentParser, *, default_scales: str, periodic: bool = True) -> None:
@@ -30,7 +30,8 @@ def add_space_options(parser: ArgumentParser, *, default_scales: str, periodic: 
         parser.set_defaults(periodic=None)
 
 
-def _window(text: str) -> Path | list[shared.Span]:
+def window(text: str) -> Path | list[shared.Span]:
+    """Parse ``LOW:HIGH`` pairs between commas, or the path of a file."""
     if file_of(text).exists():
         return Path(text)
     if ":" not in text and ".." not in text.replace("../", ""):

@@ -24,6 +24,7 @@ from bbnd.io.text.decoding import read_lines
 from bbnd.io.text.delimited import read_delimited
 from bbnd.io.text.ecsv import description_of, is_ecsv, read_ecsv
 from bbnd.io.text.fasta import Sequences, is_fasta, read_fasta
+from bbnd.io.text.qdp import is_qdp, read_qdp
 
 _REGION = re.compile(
     r"#\s*Region file format|(?:\w+;\s*)?[+-]?(?:circle|ellipse|box|polygon|point|annulus)\s*\(\s*[-+\d]", re.I
@@ -150,6 +151,8 @@ def _parse_text(lines: list[str], choices: _Choices) -> Table | Sequences:
         return _parse_ecsv(lines, choices)
     if is_json(lines):
         return read_json(lines, Spelling(choices.decimal, ".", choices.date_order))
+    if is_qdp(lines):
+        return read_qdp(lines)
     if is_fasta(lines):
         return read_fasta(lines)
     if format is not None:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from bbnd.base.limits import MAX_DIMENSIONS
-from bbnd.io.curves.columns import COUNT_NAMES, value_name
+from bbnd.io.curves.columns import value_name
+from bbnd.io.curves.names import COUNT_NAMES
 from bbnd.io.data.table import Table
 
 _POSITIONS = (("x", "y", "z"), ("x", "y"), ("lon", "lat"), ("long", "lat"), ("longitude", "latitude"))

@@ -10,6 +10,8 @@ from bbnd.base.axes import Axis
 from bbnd.base.types import Floats
 from bbnd.geometry.cells import Cells
 from bbnd.geometry.series.line import line_of
+from bbnd.geometry.series.measured import rows_of
+from bbnd.plot.measurements import draw_measurements
 from bbnd.results.blocks import Blocks
 
 if TYPE_CHECKING:
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
 #: Okabe and Ito's colours, which stay distinct with any kind of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DATA_COLOUR = "0.62"
-_MOST_POINTS = 300
+_MOST_POINTS, _MOST_ROWS = 300, 30_000
 #: A gap is drawn if it takes at least this share of the view.
 _VISIBLE_GAP = 0.003
 
@@ -33,6 +35,7 @@ def plot_series(
     origin: Any = None,
     color: Any = None,
     label: str = "blocks",
+    inverted: bool = False,
 ) -> "Axes":
     """Draw the blocks as steps, with their standard errors, and each band or letter if there are several.
 
@@ -50,6 +53,8 @@ def plot_series(
         The time to show as zero. By default a round one is chosen for times that lie far from zero.
     color, label
         For the line of the blocks.
+    inverted : bool
+        Whether values rise downwards, as magnitudes do.
     """
     if ax is None:
         from matplotlib import pyplot
@@ -65,18 +70,25 @@ def plot_series(
     def draw(levels: Floats, **style: Any) -> Any:
         return ax.plot(times - zero, np.append(levels, np.nan)[block], solid_joinstyle="miter", **style)[0]
 
-    handles = []
-    if not letters:
-        if data:
-            handles.append(draw_data(ax, cells, span, zero, bins))
+    handles, rows = [], rows_of(cells)
+    in_filters = rows is not None and len(rows.bands) > 1
+    if data and rows is not None and bins is None and len(rows.cell) <= _MOST_ROWS and line.sites is not None:
+        sites, colours = line.sites[rows.cell], COLOURS if in_filters else [DATA_COLOUR]
+        shown = (sites >= span[0]) & (sites <= span[1])
+        handles += draw_measurements(ax, sites - zero, rows, shown, colours, inverted=inverted)
+    elif data and not letters:
+        handles.append(draw_data(ax, cells, span, zero, bins))
+    if pooled := not (letters or in_filters):
         handles.append(draw(blocks.plain.rates, color=color or COLOURS[0], linewidth=1.4, label=label, zorder=3))
         low, high = (np.append(blocks.plain.rates + sign * blocks.plain.rate_errors, np.nan)[block] for sign in (-1, 1))
         ax.fill_between(times - zero, low, high, color=color or COLOURS[0], alpha=0.2, linewidth=0)
-    for number, (name, rates) in enumerate(blocks.channel_rates.items(), not letters):
+    for number, (name, rates) in enumerate(blocks.channel_rates.items(), pooled):
         name = f"band {name}" if name.isdecimal() and not letters else name
         style = ("-", "--", ":")[number // len(COLOURS) % 3]
         handles.append(draw(np.asarray(rates), color=COLOURS[number % len(COLOURS)], ls=style, lw=1.1, label=name))
     label_axes(ax, cells, span, zero)
+    if inverted:
+        ax.yaxis.set_inverted(True)
     if blocks.options.get("background"):
         ax.set_ylabel("counts / background")
     legend(ax, handles[:24])

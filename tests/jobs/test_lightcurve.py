@@ -7,8 +7,8 @@ import pytest
 from astropy.table import Table
 
 import bbnd
-from bbnd.analysis.lightcurves.bursts import find_burst
-from bbnd.analysis.lightcurves.flares import find_flares
+from bbnd.analysis.lightcurves import bursts, flares
+from bbnd.analysis.lightcurves.trend import find_trend
 from bbnd.cli.main import main
 from bbnd.plot.series import plot_series
 from bbnd.simulate.series import poisson_steps
@@ -17,6 +17,14 @@ EDGES = np.linspace(-60, 140, 2001)
 MIDDLES = EDGES[:-1] + 0.05
 DRIFT = 200 + 0.6 * MIDDLES + 0.004 * MIDDLES**2
 BOX = 600 * ((MIDDLES > 0) & (MIDDLES < 10))
+
+
+def find_burst(blocks):
+    return bursts.find_burst(blocks, find_trend(blocks))
+
+
+def find_flares(blocks):
+    return flares.find_flares(blocks, find_trend(blocks))
 
 
 def lightcurve(capsys, *arguments):
@@ -38,7 +46,7 @@ def test_a_short_burst_is_not_lost_among_the_steps_of_a_drift(background):
         blocks = bbnd.segment(poisson_steps(EDGES, rates, seed))
         burst = find_burst(blocks).burst
         assert burst.t90 == pytest.approx(0.27, abs=0.05)
-        assert len(find_flares(blocks, burst.background)) == 1
+        assert len(find_flares(blocks)) == 1
 
 
 def test_an_exponential_tail_counts_towards_the_duration():

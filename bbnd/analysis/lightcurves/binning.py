@@ -1,6 +1,6 @@
 """A series gathered into bins of whole cells, for fitting and for drawing."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import kl_div
@@ -9,9 +9,6 @@ from bbnd.base.types import Floats, Ints
 from bbnd.geometry.cells import Cells
 from bbnd.geometry.series.line import line_of
 from bbnd.results.blocks import Blocks
-
-#: A spike has less than this share of the weight of either neighbour.
-_BRIEF = 0.2
 
 
 class Bins(NamedTuple):
@@ -22,6 +19,7 @@ class Bins(NamedTuple):
     sums: Floats
     weights: Floats
     measured: bool
+    noise: float = 1.0  # the factor by which the errors exceed those stated
 
     @property
     def middles(self) -> Floats:
@@ -33,45 +31,44 @@ class Bins(NamedTuple):
         """The rate or mean of each bin."""
         return self.sums / self.weights
 
+    @property
+    def amounts(self) -> Floats:
+        """What a level is multiplied by to give counts, or for measurements a fluence."""
+        return self.stops - self.starts if self.measured else self.weights
+
     def errors(self, levels: Floats) -> Floats:
         """Return the standard error that each bin's level would have, if its true value were that given."""
-        return np.sqrt(1.0 if self.measured else np.maximum(levels, 1 / self.weights.sum())) / np.sqrt(self.weights)
+        variances = 1.0 if self.measured else np.maximum(levels, 1 / self.weights.sum())
+        return self.noise * np.sqrt(variances / self.weights)
 
     def heights(self, levels: Floats) -> Floats:
         """Return how many standard deviations each bin lies above a level, by the likelihood ratio."""
         if self.measured:
             return (self.levels - levels) / self.errors(levels)
         expected = np.maximum(levels, 1 / self.weights.sum()) * self.weights
-        return np.sign(self.sums - expected) * np.sqrt(2 * abs(kl_div(self.sums, expected)))
+        return np.sign(self.sums - expected) * np.sqrt(2 * abs(kl_div(self.sums, expected))) / self.noise
+
+    def joined(self, first: Ints) -> "Bins":
+        """Return the runs of bins that begin at these, which are sorted and start with 0."""
+        last = np.append(first[1:], len(self.sums)) - 1
+        sums, weights = (np.add.reduceat(column, first).astype(float) for column in (self.sums, self.weights))
+        return self._replace(starts=self.starts[first], stops=self.stops[last], sums=sums, weights=weights)
 
 
-def gather(cells: Cells, first: Ints) -> Bins:
-    """Return the bins that begin at the given cells, which are sorted and start with 0."""
-    layout = line_of(cells)
-    channels = cells.channels
+def gather(cells: Cells, first: Ints, *, band: int | None = None) -> Bins:
+    """Return the bins that begin at the given cells, which are sorted and start with 0; of counts, perhaps one band."""
+    layout, channels = line_of(cells), cells.channels
     measured = channels is not None and channels.kind == "measurements"
-    sums, weights = (channels.sums[:, 0], channels.weights) if measured and channels else (cells.counts, cells.volumes)
-    last = np.append(first[1:], len(cells)) - 1
-    total, weight = (np.add.reduceat(column, first).astype(float) for column in (sums, weights))
-    return Bins(layout.starts[first], layout.stops[last], total, weight, measured)
+    sums: Any = cells.counts
+    weights = cells.volumes
+    if channels is not None and (measured or band is not None):
+        sums, weights = channels.sums[:, band or 0], channels.weights
+    return Bins(layout.starts, layout.stops, sums, weights, measured).joined(first)
 
 
-def firm_steps(blocks: Blocks) -> Ints:
-    """Return the first cell of each block, with chance spikes joined to the higher of their neighbours.
-
-    Where the rate changes anyway, a spike adds one changepoint and not two, so on a slope the search lets through
-    spikes that it would refuse on flat ground.
-    """
-    first = np.flatnonzero(np.diff(blocks.block_of_cell, prepend=-1))
-    steps = gather(blocks.cells, first)
-    levels, weights = steps.levels, steps.weights
-    before, after = np.roll(levels, 1), np.roll(levels, -1)
-    brief = weights < _BRIEF * np.minimum(np.roll(weights, 1), np.roll(weights, -1))
-    on_slope = abs(before - after) > 3 * np.hypot(*(np.roll(steps.errors(levels), shift) for shift in (1, -1)))
-    heights = steps.heights(np.maximum(before, after))
-    weak = (heights > 0) & (heights**2 / 2 < 2 * blocks.options["penalty"])
-    spikes = 1 + np.flatnonzero((brief & on_slope & weak)[1:-1])
-    return np.delete(first, spikes + (after > before)[spikes])
+def noise_of(blocks: Blocks) -> float:
+    """Return the factor by which the errors of the blocks exceed those that their cells imply."""
+    return float(blocks.options.get("error_factor", 1.0))
 
 
 def even_steps(cells: Cells, low: float, high: float, bins: int) -> Ints:

@@ -1,13 +1,12 @@
-"""Flares: the peaks of a series' blocks, each with the blocks that slope away from it."""
+"""Flares: the peaks that stand above the local trend, each with the blocks that slope away from it."""
 
-from collections.abc import Callable
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bbnd.analysis.lightcurves.binning import Bins, firm_steps, gather
-from bbnd.analysis.lightcurves.bursts import quiet_level
-from bbnd.base.types import Bools, Floats
+from bbnd.analysis.lightcurves.binning import Bins
+from bbnd.analysis.lightcurves.trend import Trend
 from bbnd.geometry.series.line import line_of
 from bbnd.results.block_table import with_units
 from bbnd.results.blocks import Blocks
@@ -15,37 +14,40 @@ from bbnd.results.blocks import Blocks
 if TYPE_CHECKING:
     from astropy.table import Table
 
-#: In standard deviations above the quiet level: a flare's peak, and any other block of it.
-_PEAK, _WING = 3.0, 2.0
+#: A block belongs to the flare beside it if it is this many standard deviations above the trend.
+_WING = 2.0
 
 
-def find_flares(
-    blocks: Blocks, background: Callable[[Floats], Floats] | None = None, *, in_magnitudes: bool = False
-) -> "Table":
+def episodes(trend: Trend) -> list[slice]:
+    """Return the runs of blocks above the trend that pay for their changepoints, in one block or all together."""
+    steps, heights = trend.steps, trend.heights
+    first = np.flatnonzero(np.diff(heights > _WING, prepend=heights[0] <= _WING))
+    runs = steps.joined(first)
+    together = runs.heights(np.add.reduceat(trend.expected * steps.weights, first) / runs.weights)
+    stops = np.append(first[1:], len(heights))
+    changepoints = (first > 0).astype(int) + (stops < len(heights))
+    strong = np.maximum(together, np.maximum.reduceat(heights, first)) > trend.threshold * np.sqrt(changepoints / 2)
+    return [slice(*ends) for ends in np.column_stack([first, stops])[strong & (heights[first] > _WING)].tolist()]
+
+
+def find_flares(blocks: Blocks, trend: Trend, *, in_magnitudes: bool = False) -> "Table":
     """Return a row for each flare, in order of time.
 
-    A flare runs downhill from its ``peak`` until the level is back at the `background`, by default the median level, or
-    to the middle of the valley before the next flare. Its ``excess`` is in counts, or for measurements in level times
-    time. It is not ``complete`` if it reaches an end of the data. Values `in_magnitudes` flare downwards.
+    A flare runs from its ``peak`` until the level is back at the trend, or to the middle of the valley before the next
+    flare. Its ``excess`` is in counts, or for measurements in level times time. It is not ``complete`` if it reaches an
+    end of the data. Values `in_magnitudes` flare downwards.
     """
     from astropy.table import Table
 
     line = line_of(blocks.cells)
-    steps, upwards = gather(blocks.cells, firm_steps(blocks)), -1 if in_magnitudes else 1
-    steps = steps._replace(sums=upwards * steps.sums)
     if line.periodic and len(blocks) > 1:
-        steps = _from_the_lowest(steps, wrapped=blocks.block_of_cell[0] == blocks.block_of_cell[-1])
-    levels = steps.levels
-    quiet = np.full(len(levels), quiet_level(steps)) if background is None else background(steps.middles)
-    rise = levels - quiet
-    significance = steps.heights(quiet)
-    excess = rise * (steps.stops - steps.starts if steps.measured else steps.weights)
-    padded = np.r_[-np.inf, rise, -np.inf]
-    peaks = np.flatnonzero((rise > padded[:-2]) & (rise >= padded[2:]) & (significance > _PEAK))
-    raised = significance > _WING
-    first, last = (np.array([_foot(rise, raised, peak, step) for peak in peaks.tolist()], np.int64) for step in (-1, 1))
+        steps = _from_the_lowest(trend.steps, wrapped=blocks.block_of_cell[0] == blocks.block_of_cell[-1])
+        trend = trend._replace(steps=steps, expected=np.full(len(steps.sums), trend.expected[0]))
+    steps = trend.steps
+    found = [flare for episode in episodes(trend) for flare in _divided(trend, episode)]
+    first, peaks, last = np.array(found, np.int64).reshape(-1, 3).T
     shared_before, shared_after = first == np.r_[-1, last][:-1], last == np.r_[first, -1][1:]
-    running = np.r_[0, np.cumsum(excess)]
+    excess = (steps.levels - trend.expected) * steps.amounts
     in_valleys = shared_before * excess[first] + shared_after * excess[last]
     axis, good = blocks.cells.axes[0], line.timeline.good
     # Halfway through a block's good time is never in a gap.
@@ -54,12 +56,30 @@ def find_flares(
         "start": axis.attach_units(np.where(shared_before, middles[first], steps.starts[first])),
         "peak": axis.attach_units(middles[peaks]),
         "end": axis.attach_units(np.where(shared_after, middles[last], steps.stops[last])),
-        "peak_rate": upwards * levels[peaks],
-        "excess": running[last + 1] - running[first] - in_valleys / 2,
-        "significance": significance[peaks],
-        "complete": (first > 0) & (last < len(levels) - 1),
+        "peak_rate": steps.levels[peaks] * (-1 if in_magnitudes else 1),
+        "excess": np.array([excess[start : stop + 1].sum() for start, _, stop in found]) - in_valleys / 2,
+        "significance": trend.heights[peaks],
+        "complete": (first > 0) & (last < len(excess) - 1),
     }
     return with_units(Table(columns), dict.fromkeys(("start", "peak", "end"), "" if axis.is_date else axis.unit))
+
+
+def _divided(trend: Trend, episode: slice) -> list[tuple[int, int, int]]:
+    """Return the first, highest and last block of each flare in an episode. A peak must pay for the dip beside it."""
+    rise, errors = (
+        column[episode] for column in (trend.steps.levels - trend.expected, trend.steps.errors(trend.steps.levels))
+    )
+    peaks = [0]
+    for block in range(1, len(rise)):
+        valley = peaks[-1] + int(rise[peaks[-1] : block].argmin())
+        depths = [(rise[peak] - rise[valley]) / np.hypot(errors[peak], errors[valley]) for peak in (peaks[-1], block)]
+        if min(depths) > trend.threshold:
+            peaks.append(block)
+        elif rise[block] > rise[peaks[-1]]:
+            peaks[-1] = block
+    valleys = [before + int(rise[before:after].argmin()) for before, after in pairwise(peaks)]
+    flares = zip([0, *valleys], peaks, [*valleys, len(rise) - 1], strict=True)
+    return [(episode.start + first, episode.start + peak, episode.start + last) for first, peak, last in flares]
 
 
 def _from_the_lowest(steps: Bins, wrapped: bool) -> Bins:
@@ -71,12 +91,6 @@ def _from_the_lowest(steps: Bins, wrapped: bool) -> Bins:
         starts, stops, sums, weights = starts[1:], stops[1:], sums[1:], weights[1:]
     turns, order = np.divmod(np.argmin(sums / weights) + np.arange(len(sums) + 1), len(sums))
     shift = turns * period
-    return Bins(starts[order] + shift, stops[order] + shift, sums[order], weights[order], steps.measured)
-
-
-def _foot(rise: Floats, raised: Bools, peak: int, step: int) -> int:
-    """Return the last block that is reached by going downhill from the peak, while above the quiet level."""
-    block = peak
-    while 0 <= block + step < len(rise) and raised[block + step] and rise[block + step] <= rise[block]:
-        block += step
-    return block
+    return steps._replace(
+        starts=starts[order] + shift, stops=stops[order] + shift, sums=sums[order], weights=weights[order]
+    )

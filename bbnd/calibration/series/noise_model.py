@@ -92,10 +92,12 @@ def _for_measurements(cells: Cells, rows: Measurements) -> Estimated:
     values = rows.values.copy()
     for band, scatter in found.items():
         values[(rows.band == band) & (rows.sides == 0)] = scatter.values
-    cells = with_rows(cells, replace(rows, values=values, errors=rows.errors * factors, bars=rows.bars * sizes))
+    widened = replace(rows, errors=rows.errors * factors, bars=rows.bars * sizes)
     error = np.median((rows.errors * sizes)[(rows.band == min(found)) & (rows.sides == 0)])
     notes = _describe(found[min(found)], f"{error:.3g}", int((values != rows.values).sum()))
-    return Estimated(cells, cells, _options(found[min(found)]), notes)
+    return Estimated(
+        with_rows(cells, widened), with_rows(cells, replace(widened, values=values)), _options(found[min(found)]), notes
+    )
 
 
 def _for_counts(cells: Cells) -> Estimated:
@@ -137,7 +139,7 @@ def _describe(scatter: Scatter, size: str, pulled: int) -> tuple[str, ...]:
         f"The noise was estimated: its standard deviation is {size}, with a correlation of {scatter.correlation:.2f} "
         "between neighbours."
     )
-    return (note, f"The noise has heavy tails, so {pulled:,} lone values were pulled in towards their neighbours.")[
+    return (note, f"The noise has heavy tails, so {pulled:,} lone values were kept from making blocks.")[
         : 1 + bool(pulled)
     ]
 

@@ -5,16 +5,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bbnd.base.axes import Axis
+from bbnd.base.notes import Caution
+from bbnd.base.timeline import Timeline
 from bbnd.base.types import Floats, Ints
+from bbnd.io.curves.names import START_NAMES, STOP_NAMES, WIDTH_NAMES
 from bbnd.io.data.clock import header_seconds, seconds_in, stamp_position
 
 if TYPE_CHECKING:
     from bbnd.io.data.table import Table
 
-START_NAMES = ("start", "tstart", "t_start", "time_min", "time_start", "bin_start")
-_STOP_NAMES = ("stop", "end", "tstop", "t_stop", "t_end", "time_max", "time_stop", "endtime", "bin_end", "bin_stop")
-_WIDTH_NAMES = ("timedel", "time_bin", "dt", "width", "bin_width", "binsize")
 _ROUNDED_FRACTION = 1.01  # FRACEXP up to this is 1
+_ROUNDED_SHARE = 1e-4  # a bin that is within this share of being wholly good, or wholly bad, is so
 _ROUNDED_WIDTH = 0.02  # bins that miss or overlap each other by less than this share of a width touch
 
 
@@ -30,22 +31,44 @@ def find_bins(table: "Table", name: str, notes: list[str], *, needs_widths: bool
     """Return the axis of a column of times, the middles of the bins and, if they are known, the widths."""
     points = table.points([name], missing="skip")
     axis, stamps = points.axes[0], points.spread(points.values[:, 0], np.nan)
-    start = name if name.lower() in START_NAMES or "endtime" in table else table.find(*START_NAMES)
-    if start and (stop := table.find(*_STOP_NAMES)):
+    is_start = any(name in table.alike(start) for start in START_NAMES) or "endtime" in table
+    start = name if is_start else table.find(*START_NAMES)
+    needs_widths |= is_start and len(np.unique(points.values)) > 1
+    if start and (stop := table.find(*STOP_NAMES)):
         starts, stops = (_plain(table, end, axis) for end in (start, stop))
         return axis, (starts + stops) / 2, stops - starts
-    if width_name := table.find(*_WIDTH_NAMES):
+    if width_name := table.find(*WIDTH_NAMES):
         widths = _durations(table, width_name, axis)[:, 0]
     elif (width := header_seconds(table.header, "TIMEDEL")) and axis.unit == "s":
         widths = np.full(len(table), width)
+    elif half_width := table.find("xax_e"):
+        widths = 2 * _durations(table, half_width, axis)[:, 0]
     elif needs_widths and (ends := _calendar_bins(stamps, axis, notes)) is not None:
         return axis, ends.mean(axis=0), np.diff(ends, axis=0)[0]
     elif needs_widths:
         widths = _widths_from_spacing(stamps, axis, notes)
     else:
         return axis, stamps, None
-    position = 0.0 if name == start else stamp_position(table.header)
+    position = 0.0 if is_start else stamp_position(table.header)
     return axis, stamps + (0.5 - position) * widths, widths
+
+
+def good_shares(table: "Table", times: Floats, widths: Floats | None, notes: list[str]) -> Floats:
+    """Return the share of each bin that lies in the file's good times, if no column says how much of it was live."""
+    if (good_times := table.timing.good_times) is None or table.find("fracexp", "exposure", "livetime"):
+        return np.ones((len(table), 1))
+    good = Timeline.covering(*good_times.T)
+    if widths is None:
+        shares = (good.holding(times) >= 0).astype(float)
+    else:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            shares = (good.live(times + widths / 2) - good.live(times - widths / 2)) / widths
+    if not (shares > 0).any():
+        notes.append(Caution("No bin lies in the file's good time intervals, so they were ignored."))
+        return np.ones((len(table), 1))
+    if (shares < 1 - _ROUNDED_SHARE).any():
+        notes.append("The bins were weighted by their overlap with the good time intervals.")
+    return np.where(abs(shares - np.rint(shares)) < _ROUNDED_SHARE, np.rint(shares), shares)[:, None]
 
 
 def live_shares(table: "Table", widths: Floats | None, axis: Axis) -> Floats:

@@ -1,61 +1,74 @@
-"""Which columns of a table make a light curve: its time, its value and the value's error."""
+"""Which columns of a table make a light curve: its time, its value and the value's errors."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from bbnd.base.notes import Caution
 from bbnd.base.types import Floats
-from bbnd.io.curves.bins import START_NAMES
+from bbnd.io.curves.limits import has_signs
+from bbnd.io.curves.names import COUNT_NAMES, START_NAMES, TIME_NAMES, error_names, limit_names, rank_of
 from bbnd.io.data.headers import word
 
 if TYPE_CHECKING:
     from bbnd.io.data.table import Table
 
-TIME_NAMES = ("time", "t", "times", "mjd", "jd", "bjd", "hjd", "met", "timestamp", "datetime", "date", "utc")
-COUNT_NAMES = ("counts", "count", "cts", "n_events", "events")
-VALUE_NAMES = ("rate", "count_rate", "net_rate", "flux", "pdcsap_flux", "sap_flux", "mag", "magnitude", "value")
-_ERRORS = ("error", "err", "sigma", "stat_err", "uncertainty")
-_ERROR_FORMS = ("{}_err", "{}_error", "{}err", "e_{}", "err_{}", "d{}", "sigma_{}", "{}_sigma", "{}_unc")
-#: These describe an event, even if they come with an error.
-_MARKS = ("energy", "e", "pi", "pha", "x", "z", "ra", "dec", "lat", "lon", "latitude", "longitude", "depth", "dm")
 #: Steps that differ by less than this share are even, as months are.
 _EVEN = 0.11
 _FEWEST_STEPS = 4
+#: The modified Julian dates of 1940 and of 2077.
+_MJDS = (29_629, 80_000)
 
 
 class Roles(NamedTuple):
-    """The names of a light curve's columns. Counts have no error."""
+    """The names of a light curve's columns. There is no error, or one, or one below and one above."""
 
     time: str
     value: str
-    error: str | None
+    errors: tuple[str, ...] = ()
 
 
 def find_roles(table: "Table", columns: Sequence[str] | None, notes: list[str]) -> Roles | None:
     """Take the columns as given, or by their names, or by what they hold. None means that the rows are events."""
     if columns:
-        if len(columns) > 3:
-            raise ValueError(f"columns must be the time, and perhaps a value and its error, got {', '.join(columns)}")
-        time, value, error = [*(table.column(name).name for name in columns), None, None][:3]
-        if time is None or value is None:
-            return None
-        return Roles(time, value, error or (None if value.lower() in COUNT_NAMES else _error_name(table, value)))
+        if len(columns) > 4:
+            raise ValueError(
+                f"columns must be the time, and perhaps a value and its one or two errors, got {', '.join(columns)}"
+            )
+        time, *rest = (table.column(name).name for name in columns)
+        return Roles(time, rest[0], tuple(rest[1:]) or _errors_of(table, rest[0])) if rest else None
     if (roles := None if table.is_event_list else _by_name(table) or _by_content(table)) is not None:
-        notes.append(f"Read {roles.value}{f' with errors {roles.error}' if roles.error else ''} against {roles.time}.")
+        errors = f" with errors {' and '.join(roles.errors)}" * bool(roles.errors)
+        note = f"Read {roles.value}{errors} against {roles.time}"
+        notes.append(Caution(f"{note}; --columns chooses others.") if _is_unnamed(table) and errors else f"{note}.")
     return roles
 
 
 def value_name(table: "Table") -> str | None:
-    """Name the column that makes a table a light curve: counts, a rate or flux, or anything with an error."""
+    """Name the column that makes a table a light curve: counts, a rate or flux, or anything with an error.
+
+    A column that marks its own limits comes first, then one with errors, and then the order is that of `rank_of`.
+    """
     if table.is_event_list:
         return None
-    counts, value = table.find(*COUNT_NAMES), table.find(*VALUE_NAMES)
-    with_errors = (
-        name for name in table.names if name.lower() not in TIME_NAMES + _MARKS and _error_name(table, name, ())
-    )
-    value = value or next(with_errors, None)
-    return value if value and (is_net(table) or not counts) else counts
+    ranked: list[tuple[bool, bool, bool, int, int, str, str]] = []
+    for column in table.columns:
+        if (rated := rank_of(column.name, column.unit)) is None or not np.ma.count(column.values):
+            continue
+        rank, kind, enough = rated
+        has_errors = bool(error_names(column.name, table.names, bare=kind != "value" or enough))
+        is_numeric = column.is_coordinate or column.values.dtype.kind in "iuf" or has_signs(column)
+        if enough or (is_numeric and (has_errors or (kind != "value" and _has_even_times(table)))):
+            ranked.append(
+                (kind == "value", not has_signs(column), not has_errors, rank, len(ranked), kind, column.name)
+            )
+    counts = table.find(*COUNT_NAMES)
+    if not ranked:
+        return counts
+    _, _, lacks_errors, _, _, kind, value = min(ranked)
+    # Raw counts beside a rate are the same data, with exact statistics. A flux has been corrected, as they have not.
+    return value if not counts or is_net(table) or (kind == "flux" and not lacks_errors) else counts
 
 
 def is_net(table: "Table") -> bool:
@@ -63,18 +76,32 @@ def is_net(table: "Table") -> bool:
     return table.header.get("BACKAPP") in (True, "T") or word(table.header, "HDUCLAS2") == "NET"
 
 
-def _error_name(table: "Table", value: str, general: tuple[str, ...] = _ERRORS) -> str | None:
-    return table.find(*(form.format(value) for form in _ERROR_FORMS), *general)
+def _errors_of(table: "Table", value: str) -> tuple[str, ...]:
+    """Return the set of error columns that is most often filled in. Whole counts need none, unless they are net."""
+    if value.lower() in COUNT_NAMES and not is_net(table) and _are_whole(table[value]):
+        return ()
+    sets = error_names(value, table.names)
+    return max(sets, key=lambda names: min(np.ma.count(table.column(name).values) for name in names), default=())
+
+
+def _time_name(table: "Table") -> str | None:
+    present = (name for name in map(table.find, (*TIME_NAMES, *START_NAMES)) if name)
+    return next((name for name in present if np.ma.count(table.column(name).values)), None) or table.time_name
+
+
+def _has_even_times(table: "Table") -> bool:
+    time = _time_name(table)
+    return time is not None and table.column(time).is_coordinate and _is_even(_floats(table, time))
 
 
 def _by_name(table: "Table") -> Roles | None:
     if (value := value_name(table)) is None:
+        if limits := limit_names("flux", table.names, magnitudes=False):
+            raise ValueError(f"the table has upper limits ({limits[0]}) but no values, and blocks need a detection")
         return None
-    time = table.find(*TIME_NAMES, *START_NAMES) or table.time_name
-    if time in (None, value):
-        time = next((name for name in _numeric(table) if name != value and _is_even(_floats(table, name))), None)
-    error = None if value.lower() in COUNT_NAMES and not is_net(table) else _error_name(table, value)
-    return None if time is None else Roles(time, value, error)
+    if (time := _time_name(table)) in (None, value):
+        time = next((name for name in _numeric(table) if name != value and _is_clock(_floats(table, name))), None)
+    return None if time is None else Roles(time, value, _errors_of(table, value))
 
 
 def _by_content(table: "Table") -> Roles | None:
@@ -82,15 +109,17 @@ def _by_content(table: "Table") -> Roles | None:
     numeric, named = _numeric(table), table.time_name
     if len(table.coordinate_names()) == 1 and len(numeric) == 2 and named == numeric[1]:
         # The first column numbers the rows, which are bins if the second is like counts and not like times.
-        return Roles(numeric[0], numeric[1], None) if _are_counts(_floats(table, numeric[1])) else None
+        return Roles(numeric[0], numeric[1]) if _are_counts(_floats(table, numeric[1])) else None
     time = named or numeric[0]
     others = [name for name in table.coordinate_names() if name != time]
-    if len(others) == 2 and _is_error_of(others[1].lower(), others[0].lower()) and _floats(table, others[1]).min() > 0:
-        return Roles(time, *others)
+    if len(others) == 2 and _is_error_of(table, *others):
+        return Roles(time, others[0], (others[1],))
+    if _is_unnamed(table) and len(others) > 1 and _is_clock(_floats(table, time)) and _scatter_fits(table, *others[:2]):
+        return Roles(time, others[0], (others[1],))
     if not others or not _is_even(_floats(table, time)):
         return None
     if len(others) == 1:
-        return Roles(time, others[0], None)
+        return Roles(time, others[0])
     if named is None:
         return None
     raise ValueError(
@@ -99,11 +128,34 @@ def _by_content(table: "Table") -> Roles | None:
     )
 
 
-def _is_error_of(error: str, value: str) -> bool:
+def _is_unnamed(table: "Table") -> bool:
+    return all(name == f"col{number}" for number, name in enumerate(table.names, 1))
+
+
+def _is_error_of(table: "Table", value: str, error: str) -> bool:
     """Whether one name is that of the other's error, as sigma is for any, and dF for F_gamma."""
-    if value in _MARKS:
+    named = rank_of(value, "") is not None and (error,) in error_names(value, table.names)
+    return named and bool(_floats(table, error).min() > 0)
+
+
+def _scatter_fits(table: "Table", value: str, error: str) -> bool:
+    """Whether one column could be the other's errors: not whole numbers, positive, and not far above its scatter."""
+    if table.column(value).fault or table.column(error).fault:
         return False
-    return error in _ERRORS or any(form.format(value.partition("_")[0]) == error for form in _ERROR_FORMS)
+    values, errors = table.points([value, error], missing="skip").values.T
+    is_positive = np.mean(errors > 0) > 0.9 and not _are_whole(errors)
+    return bool(is_positive and np.median(errors) < 3 * np.median(abs(np.diff(values))))
+
+
+def _is_clock(times: Floats) -> bool:
+    """Whether a column with no telling name holds the times of bins: at even steps, or rising Julian dates."""
+    days = times % 2_400_000.5
+    rising = len(times) > _FEWEST_STEPS and (np.diff(times) >= 0).all() and not _are_whole(times)
+    return _is_even(times) or bool(rising and _MJDS[0] < days[0] < days[-1] < _MJDS[1] and times[-1] < 2.5e6)
+
+
+def _are_whole(values: Floats) -> bool:
+    return values.dtype.kind not in "f" or not (np.ma.filled(values, 0) % 1 > 0).any()
 
 
 def _numeric(table: "Table") -> list[str]:

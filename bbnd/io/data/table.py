@@ -12,8 +12,9 @@ from bbnd.base.arrays import Points, as_points
 from bbnd.base.types import Bools, Floats, Ints
 from bbnd.geometry.series.live_share import timeline_of
 from bbnd.geometry.series.timing import Timing
-from bbnd.io.curves.columns import TIME_NAMES
-from bbnd.io.curves.light_curve import LightCurve, light_curve_of
+from bbnd.io.curves.light_curve import LightCurve
+from bbnd.io.curves.names import TIME_NAMES
+from bbnd.io.curves.reading import light_curve_of
 from bbnd.io.data.columns import Column, as_text
 from bbnd.io.data.energies import energies_in_kev
 from bbnd.io.data.selection import Range, select

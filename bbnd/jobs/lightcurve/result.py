@@ -2,11 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from bbnd.analysis.lightcurves.bursts import Burst
+from bbnd.analysis.lightcurves.trend import Trend
+from bbnd.base.types import Floats
+from bbnd.geometry.series.line import line_of
+from bbnd.io.write.gti import time_keywords, write_gti
+from bbnd.jobs.lightcurve.intervals import block_intervals, quiet_intervals
 from bbnd.jobs.lightcurve.series import Series
-from bbnd.jobs.report import Report, blocks_json, counted, rows_json, table_lines
+from bbnd.jobs.lightcurve.summary import origin_of, summary_lines
+from bbnd.jobs.report import Report, blocks_json, counted, rows_json
 from bbnd.jobs.result import Result
 from bbnd.results.blocks import Blocks
 
@@ -32,8 +41,10 @@ class LightCurve(Result):
     blocks: Blocks
     flares: "Table"
     _series: Series
+    _trend: Trend
     _burst: Burst | None
-    _burst_notes: tuple[str, ...]
+    _significance: Floats | None
+    _notes: tuple[str, ...]
 
     def __repr__(self) -> str:
         return f"<LightCurve: {counted(len(self.blocks), 'block')} and {counted(len(self.flares), 'flare')}>"
@@ -79,44 +90,54 @@ class LightCurve(Result):
         if (live := self._series.live_fraction) < 1:
             for name in ("rate", "rate_error"):
                 table[f"corrected_{name}"] = table[name] / live
+        if self._significance is not None:
+            table["significance"] = self._significance
         return table
 
     def plot(self) -> "Figure":
         """Draw the blocks over the data, with the flares and the burst marked. Returns the matplotlib figure."""
-        from bbnd.plot.lightcurve import plot_lightcurve
+        from bbnd.plot.lightcurve import Marks, plot_lightcurve
 
-        series, peaks = self._series, self.blocks.plain.axis.plain(self.flares["peak"], "peaks")
+        series, marks = self._series, Marks(self._flare_times("start", "peak", "end"), self._trend, self._burst)
         labelling: dict[str, Any] = {"quantity": series.quantity, "in_magnitudes": series.in_magnitudes}
-        return plot_lightcurve(self.blocks, peaks, self._burst, series.time_zero, **labelling)
+        return plot_lightcurve(self.blocks, marks, *origin_of(series), **labelling)
 
     def report(self) -> Report:
         """Return all that there is to print and write, for bbnd's own layers."""
         json, table = blocks_json(self.blocks), self.to_table()
-        corrected = rows_json({name: table[name] for name in table.colnames if name.startswith("corrected_")})
+        added = [name for name in table.colnames if name.startswith(("corrected_", "is_limit", "significance"))]
         for block, rates in zip(json["blocks"], rows_json(self.blocks.channel_rates), strict=False):
             block["channel_rates"] = rates
-        for block, more in zip(json["blocks"], corrected, strict=False):
+        for block, more in zip(json["blocks"], rows_json({name: table[name] for name in added}), strict=False):
             block |= more
         flares = {"n_flares": len(self.flares), "flares": rows_json(dict(self.flares.columns))}
+        channels = self.blocks.cells.channels
+        are_letters = channels is not None and channels.kind == "letters"
+        gtis: dict[str, Any] = {"blocks_gti.fits": self._write_blocks_gti, "quiet_gti.fits": self._write_quiet_gti}
         return Report(
             json={**json, **flares, **self._times},
-            summary=self._summary,
-            notes=[*self._series.notes, *self.blocks.notes, *self._burst_notes],
+            summary=lambda: summary_lines(self._series, table, None if are_letters else self.flares, self._burst),
+            notes=[*self._series.notes, *self.blocks.notes, *self._notes],
             tables={"blocks": lambda: table, "flares": lambda: self.flares},
             plots={"lightcurve": self.plot},
-            files={"blocks.bbnd": self.blocks.save},
+            files={"blocks.bbnd": self.blocks.save}
+            | ({} if are_letters or line_of(self.blocks.cells).periodic else gtis),
         )
 
     @cached_property
     def _times(self) -> dict[str, Any]:
         return _durations(self._burst, self._series.time_zero, self.blocks)
 
-    def _summary(self) -> list[str]:
-        lines = [f"{counted(len(self.blocks), 'block')} from {self._series.description}", *table_lines(self.to_table())]
-        if (channels := self.blocks.cells.channels) is not None and channels.kind == "letters":
-            return lines
-        flares = [counted(len(self.flares), "flare"), *table_lines(self.flares)]
-        return [*lines, *flares, *_duration_lines(self._times, self.blocks)]
+    def _flare_times(self, *names: str) -> Floats:
+        return np.column_stack([self.blocks.plain.axis.plain(self.flares[name], name) for name in names])
+
+    def _write_blocks_gti(self, path: Path) -> None:
+        intervals, blocks = block_intervals(self.blocks)
+        write_gti(path, intervals, time_keywords(self._series.header, self.blocks.plain.axis), blocks)
+
+    def _write_quiet_gti(self, path: Path) -> None:
+        intervals = quiet_intervals(self.blocks, self._flare_times("start", "end"))
+        write_gti(path, intervals, time_keywords(self._series.header, self.blocks.plain.axis))
 
 
 def _durations(burst: Burst | None, trigger: float | None, blocks: Blocks) -> dict[str, Any]:
@@ -126,21 +147,3 @@ def _durations(burst: Burst | None, trigger: float | None, blocks: Blocks) -> di
         return {"time_zero": zero, **dict.fromkeys(_DURATIONS)}
     times = {name: getattr(burst, name) - ((trigger or 0) if name.endswith("start") else 0) for name in _DURATIONS}
     return {"time_zero": zero, **times}
-
-
-def _duration_lines(durations: dict[str, Any], blocks: Blocks) -> list[str]:
-    if durations["t90"] is None:
-        return []
-    axis = blocks.cells.axes[0]
-    unit = f" {axis.length_unit}".rstrip()
-    since = (
-        f" s after {durations['time_zero']}" if axis.is_date else " s after the trigger" * bool(durations["time_zero"])
-    )
-    lines = []
-    for name in ("t90", "t50"):
-        length, error, start = (durations[name + part] for part in ("", "_error", "_start"))
-        digits = max(0, 1 - int(f"{error:e}".partition("e")[2]))
-        lines.append(
-            f"{name.upper()} = {length:.{digits}f} +/- {error:.{digits}f}{unit}, from {start:.{digits}f}{since}"
-        )
-    return lines

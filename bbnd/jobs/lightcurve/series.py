@@ -1,9 +1,8 @@
-"""From what a file holds to the cells of a series: events, bins of counts, measurements or letters."""
+"""From what some files hold to the cells of a series: events, bins of counts, measurements or letters."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,16 +11,32 @@ from bbnd.base.arrays import Points
 from bbnd.geometry.cells import Cells
 from bbnd.geometry.series.cells import bin_cells, event_cells
 from bbnd.geometry.series.letters import letter_cells
-from bbnd.geometry.series.live_share import with_dead_time
 from bbnd.geometry.series.measured import measurement_cells
-from bbnd.io.curves.light_curve import LightCurve
-from bbnd.io.data.headers import word
+from bbnd.io.curves.reading import light_curve_of
 from bbnd.io.data.images import Image
 from bbnd.io.data.table import Range, Table
 from bbnd.io.text.fasta import Sequences
-from bbnd.jobs.inputs import refuse
+from bbnd.jobs.inputs import about, refuse
+from bbnd.jobs.lightcurve.binned import counts_of, measured_of
+from bbnd.jobs.lightcurve.events import events_of
+from bbnd.jobs.lightcurve.forms import Counts, Events, Form, Measured
+from bbnd.jobs.lightcurve.stack import stacked
+from bbnd.jobs.report import counted
 
-_MAGNITUDE = re.compile(r"(\w*_)?\w?mag(nitude|psf)?(_\w*)?", re.I)
+
+class Choices(NamedTuple):
+    """The options of ``bbnd lightcurve`` that decide what the cells are."""
+
+    columns: Sequence[str] | None = None
+    energy: Range | None = None
+    time: Range | None = None
+    window: Any = None
+    bands: Sequence[str] | None = None
+    period: float | None = None
+    resolution: float | None = None
+    dead_time: float | None = None
+    noise: str | None = None
+    keep_flagged: bool = False
 
 
 class Series(NamedTuple):
@@ -34,48 +49,42 @@ class Series(NamedTuple):
     quantity: str = ""  # the name of what was measured, if it is not counts
     in_magnitudes: bool = False  # so that lower values are brighter
     live_fraction: float = 1.0  # a mean dead-time factor, which the volumes of events leave out
+    has_errors: bool = True  # as counts always do
+    header: Mapping[str, Any] = {}
 
 
-def read_series(
-    data: Table | Image | Sequences,
-    *,
-    columns: Sequence[str] | None = None,
-    energy: Range | None = None,
-    time: Range | None = None,
-    window: Any = None,
-    bands: Sequence[str] | None = None,
-    period: float | None = None,
-    resolution: float | None = None,
-    dead_time: float | None = None,
-) -> Series:
-    """Apply the options of ``bbnd lightcurve`` to what was read."""
-    if isinstance(data, Image):
-        raise ValueError("the file holds an image, not a light curve; try bbnd segment or bbnd detect")
-    clock = {"window": window, "resolution": resolution, "dead_time": dead_time}
-    if isinstance(data, Sequences):
-        refuse("a sequence of letters", energy=energy, time=time, bands=bands, period=period, **clock)
-        return letters_of(data, columns)
-    trigger = data.timing.time_zero
-    notes: tuple[str, ...] = ()
-    if window is not None and trigger and _are_small(np.ravel(window).tolist(), trigger):
-        clock["window"], notes = np.add(window, trigger), ("--window counts from the trigger.",)
-    if time and trigger and _are_small(time, trigger):
-        low, high = (None if end is None else end + trigger for end in time)
-        time, notes = (low, high), (*notes, "--time counts from the trigger.")
-    if columns and time and data.time_name != data.column(columns[0]).name:
-        raise ValueError(f"--time selects on the column {data.time_name}, but --columns names {columns[0]} as the time")
-    table = data.select(time=time)
-    if (curve := table.light_curve(columns)) is None:
-        series = _events(table, columns, energy, bands, periodic=period, **clock)
+def read_series(files: Mapping[str, Table | Image | Sequences], choices: Choices) -> Series:
+    """Apply the choices to what was read, by name. Several files are stacked."""
+    first = next(iter(files.values()))
+    if isinstance(first, Sequences) and len(files) == 1:
+        refuse("a sequence of letters", **choices._replace(columns=None)._asdict())
+        return letters_of(first, choices.columns)
+    tables = _on_one_clock(files)
+    notes: list[str] = []
+    trigger = tables[0].timing.time_zero
+    time, window = (since(trigger, name, getattr(choices, name), notes) for name in ("time", "window"))
+    choices, forms = choices._replace(time=time, window=window), []
+    for name, table in zip(files, tables, strict=True):
+        with about(name) if len(files) > 1 else nullcontext():
+            forms.append(_form(table, choices, notes))
+    form = stacked(forms, list(files), notes) if len(forms) > 1 else forms[0]
+    if isinstance(form, Events):
+        corrected = choices.dead_time is not None and form.dead_time is None
+        live = np.mean([1.0 if table.timing.load or corrected else table.timing.live_fraction for table in tables])
+        series = _of_events(form, choices)._replace(live_fraction=float(live))
     else:
-        refuse("a binned light curve", **clock)
-        series = _curve(curve, energy, bands, period)
-    return series._replace(time_zero=None if period else trigger, notes=(*notes, *series.notes))
+        series = _of_counts(form) if isinstance(form, Counts) else _of_measured(form, choices.period)
+    return series._replace(time_zero=None if choices.period else trigger, notes=tuple(notes), header=tables[0].header)
 
 
-def _are_small(ends: Sequence[Any], trigger: float) -> bool:
-    """Whether some times are too near zero to be on the mission's clock."""
-    return all(end is None or (isinstance(end, float | int) and abs(end) < trigger / 2) for end in ends)
+def since(zero: float | None, option: str, times: Any, notes: list[str], event: str = "the trigger") -> Any:
+    """Add `zero` to the times that an option gives, if they are too small to be on the mission's clock."""
+    ends = np.array(times, object)
+    known = [end for end in ends.flat if end is not None]
+    if not (zero and known and all(isinstance(end, float | int) and abs(end) < zero / 2 for end in known)):
+        return times
+    notes.append(f"--{option} counts from {event}.")
+    return np.reshape([None if end is None else end + zero for end in ends.flat], ends.shape).tolist()
 
 
 def letters_of(sequences: Sequences, columns: Sequence[str] | None) -> Series:
@@ -92,107 +101,65 @@ def letters_of(sequences: Sequences, columns: Sequence[str] | None) -> Series:
     return Series(cells, f"{len(letters):,} letters of {name}", notes=notes)
 
 
-def _events(
-    table: Table, columns: Sequence[str] | None, energy: Range | None, bands: Sequence[str] | None, **options: Any
-) -> Series:
-    """Return the cells of event times. The `options` are those of `event_cells`."""
-    name = columns[0] if columns else table.time_name
-    if name is None:
-        raise ValueError(f"no column is named as the time; choose one with --columns from {', '.join(table.names)}")
-    if options["dead_time"] is not None and table.timing.good_times is not None:
-        times = np.ma.filled(table["TIME"], np.nan)
-        table = replace(table, timing=with_dead_time(table.timing, times, options.pop("dead_time")))
-    elif options["dead_time"] and energy is not None:
-        raise ValueError("--dead-time with --energy needs a file that has good time intervals")
-    chosen, labels, names = _in_bands(table.select(energy=energy), bands)
-    cells = event_cells(chosen.points([name]), bands=labels, **options)
-    if names and cells.channels:
-        named = tuple(names[int(number)] for number in cells.channels.names)
-        cells = replace(cells, channels=replace(cells.channels, names=named))
-    notes = []
-    if word(table.header, "INSTRUME") == "LAT":
-        notes.append("The LAT's exposure changes as it scans the sky. That is not in this file, and shows as blocks.")
-    others = [other for other in table.coordinate_names() if other != table.column(name).name]
-    if others and not (table.is_event_list or bands or energy):
-        notes.append(
-            f"Took each row as one event at {name}. To follow {others[0]} or another column instead, give "
-            f"--columns {name},VALUE for counts, or {name},VALUE,ERROR."
+def _on_one_clock(files: Mapping[str, Table | Image | Sequences]) -> list[Table]:
+    tables = [data for data in files.values() if isinstance(data, Table)]
+    if len(tables) < len(files):
+        if len(files) > 1:
+            raise ValueError("--stack needs tables or event lists, and one of the files is neither")
+        raise ValueError("the file holds an image, not a light curve; try bbnd segment or bbnd detect")
+    zeros = [table.timing.mjd_reference for table in tables if table.timing.mjd_reference is not None]
+    if zeros and np.ptp(zeros) > 1e-9:
+        raise ValueError(f"--stack needs files on one clock, but they count from MJD {min(zeros)} and {max(zeros)}")
+    return tables
+
+
+def _form(table: Table, choices: Choices, notes: list[str]) -> Form:
+    columns, time, bands = choices.columns, choices.time, choices.bands
+    if columns and time and table.time_name != table.column(columns[0]).name:
+        raise ValueError(
+            f"--time selects on the column {table.time_name}, but --columns names {columns[0]} as the time"
         )
-    live_fraction = table.timing.live_fraction if table.timing.load is None else 1.0
-    return Series(cells, f"{cells.counts.sum():,} events", notes=tuple(notes), live_fraction=live_fraction)
+    table = table.select(time=time)
+    filters = table.find(bands[0]) if bands and len(bands) == 1 else None
+    reading: dict[str, Any] = {"keep_flagged": choices.keep_flagged, "as_counts": choices.noise == "stated"}
+    if (curve := light_curve_of(table, columns, filters=filters, **reading)) is None:
+        return events_of(table, columns, choices.energy, bands, choices.dead_time, notes)
+    refuse("a binned light curve", window=choices.window, resolution=choices.resolution, dead_time=choices.dead_time)
+    notes += curve.notes
+    if not curve.poisson:
+        return measured_of(curve, choices.energy, None if filters else bands, notes)
+    refuse("bins of counts", period=choices.period)
+    return counts_of(curve, choices.energy, bands, notes)
 
 
-def _in_bands(table: Table, bands: Sequence[str] | None) -> tuple[Table, Any, list[str]]:
-    """Return the events that are in a band, the band of each, and the bands' names if they are ranges of energy."""
-    if not bands:
-        return table, None, []
-    if len(bands) == 1:
-        return table, table[bands[0]], []
-    try:
-        edges = np.array(bands, float)
-    except ValueError:
-        edges = np.zeros(2)
-    if not (np.diff(edges) > 0).all():
-        raise ValueError(f"--bands must be one column, or rising edges in keV, got {','.join(bands)}")
-    table = table.select(energy=(edges[0], edges[-1]))
-    names = [f"{low:g}-{high:g} keV" for low, high in pairwise(edges)]
-    return table, np.searchsorted(edges[1:-1], table.energies(), side="right"), names
+def _of_events(events: Events, choices: Choices) -> Series:
+    clock: dict[str, Any] = {"window": choices.window, "resolution": choices.resolution, "dead_time": events.dead_time}
+    cells = event_cells(events.points, bands=events.bands, periodic=choices.period, **clock)
+    if events.names and cells.channels:
+        cells = _named(cells, tuple(events.names[int(number)] for number in cells.channels.names))
+    return Series(cells, f"{cells.counts.sum():,} events")
 
 
-def _curve(curve: LightCurve, energy: Range | None, bands: Sequence[str] | None, period: float | None) -> Series:
-    chosen, notes = _bands_of_curve(curve, energy, bands)
-    notes = (*curve.notes, *notes)
-    if curve.errors is not None:
-        if len(chosen) > 1:
-            raise ValueError("several bands can be joined only when they are counts; choose one with --bands")
-        window = None if curve.starts is None or curve.stops is None else np.column_stack([curve.starts, curve.stops])
-        times, band = Points(curve.times[:, None], axes=(curve.axis,)), chosen[0]
-        errors = np.ma.masked_equal(curve.errors[:, band], 0)
-        if np.ma.is_masked(errors):
-            notes += ("Values whose error is 0 were masked, as they cannot be weighted.",)
-        window = None if window is None else curve.axis.attach_units(window)
-        cells = measurement_cells(times, curve.values[:, band], errors, window=window, periodic=period)
-        assert cells.channels is not None
-        cells = replace(cells, channels=replace(cells.channels, names=(curve.unit,)))
-        name = curve.bands[band]
-        in_magnitudes = curve.unit.lower().startswith("mag") or bool(_MAGNITUDE.fullmatch(name))
-        description = f"{cells.counts.sum():,} measurements of {name}"
-        return Series(cells, description, notes=notes, quantity=name, in_magnitudes=in_magnitudes)
-    refuse("bins of counts", period=period)
-    joint = len(chosen) > 1 and bool(bands)
-    counts, exposure = curve.values[:, chosen], curve.exposure[:, chosen]
-    if not np.allclose(exposure, exposure[:, :1]):
-        notes += ("The bands differ in exposure, and were all given their mean.",)
-    edges = Points(np.column_stack([curve.starts, curve.stops]), axes=(curve.axis,) * 2)  # type: ignore[list-item]
-    cells = bin_cells(counts if joint else counts.sum(axis=1), edges=edges, exposure=exposure.mean(axis=1), bands=joint)
-    if cells.channels:
-        cells = replace(cells, channels=replace(cells.channels, names=tuple(curve.bands[band] for band in chosen)))
-    return Series(cells, f"{cells.counts.sum():,} events in {len(cells):,} bins", notes=notes)
+def _of_counts(bins: Counts) -> Series:
+    edges = Points(np.column_stack([bins.starts, bins.stops]), axes=(bins.axis,) * 2)
+    counts = bins.counts if bins.names else bins.counts[:, 0]
+    cells = _named(bin_cells(counts, edges=edges, exposure=bins.exposure, bands=bool(bins.names)), bins.names)
+    return Series(cells, f"{cells.counts.sum():,} events in {len(cells):,} bins")
 
 
-def _bands_of_curve(
-    curve: LightCurve, energy: Range | None, bands: Sequence[str] | None
-) -> tuple[list[int], tuple[str, ...]]:
-    """Choose among a light curve's bands. Those that overlap share events, so they are never used together."""
-    listing = ", ".join(f"{number} ({name})" for number, name in enumerate(curve.bands, 1))
-    bounds = curve.band_energies
-    chosen = list(range(len(curve.bands)))
-    if bands:
-        if not all(band.isdecimal() and 1 <= int(band) <= len(curve.bands) for band in bands):
-            raise ValueError(f"--bands must be among {listing}, got {','.join(bands)}")
-        chosen = sorted({int(band) - 1 for band in bands})
-    if energy is not None:
-        if bounds is None:
-            raise ValueError("--energy needs events, or a light curve whose bands have stated energies")
-        low, high = energy[0] or 0.0, energy[1] or np.inf
-        chosen = [band for band in chosen if bounds[band, 0] >= low * 0.999 and bounds[band, 1] <= high * 1.001]
-        if not chosen:
-            raise ValueError(f"--energy must cover at least one whole band of {listing}")
-    ordered = None if bounds is None else np.sort(bounds[chosen], axis=0)
-    overlapping = ordered is not None and (ordered[1:, 0] < ordered[:-1, 1] * 0.999).any()
-    if bands and overlapping:
-        raise ValueError(f"--bands must not overlap, got {','.join(bands)} of {listing}")
-    if not bands and (overlapping or bounds is None or not curve.poisson):
-        chosen = [chosen[0] if bounds is None else max(chosen, key=lambda band: np.ptp(bounds[band]))]
-    note = f"Used band {', '.join(str(band + 1) for band in chosen)} of {listing}; --bands chooses others."
-    return chosen, (note,) if len(curve.bands) > 1 and not bands else ()
+def _of_measured(rows: Measured, period: float | None) -> Series:
+    times = Points(rows.times[:, None], axes=(rows.axis,))
+    window = None if rows.window is None else rows.axis.attach_units(rows.window)
+    errors = 1.0 if rows.bars is None else rows.bars
+    cells = measurement_cells(
+        times, rows.values, errors, window=window, periodic=period, bands=rows.bands, sides=rows.sides
+    )
+    limits, bands = int(np.count_nonzero(rows.sides)), 0 if rows.bands is None else len(np.unique(rows.bands))
+    description = f"{counted(len(rows.values) - limits, 'measurement')} of {rows.quantity}"
+    description += f" and {counted(limits, 'limit')}" * bool(limits) + f" in {bands} bands" * (bands > 1)
+    labels: dict[str, Any] = {"quantity": rows.quantity, "in_magnitudes": rows.in_magnitudes}
+    return Series(_named(cells, (rows.unit,)), description, has_errors=rows.bars is not None, **labels)
+
+
+def _named(cells: Cells, names: tuple[str, ...]) -> Cells:
+    return cells if cells.channels is None else replace(cells, channels=replace(cells.channels, names=names))

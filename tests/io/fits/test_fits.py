@@ -184,8 +184,9 @@ def test_rates_are_counts_only_if_nothing_was_subtracted(read):
     assert raw.poisson and raw.values[:, 0].tolist() == counts.tolist() and raw.times.tolist() == [50, 57, 64, 71]
     assert not read(table("RATE", columns, TIMEDEL=7.0, BACKAPP=True)).light_curve().poisson
     assert not read(table("RATE", columns | {"ERROR": [0.01] * 4}, TIMEDEL=7.0)).light_curve().poisson
+    assert np.isnan(read(table("RATE", {"RATE": [0.33, 1.7]}, TIMEDEL=7.0)).light_curve().errors).all()
     with pytest.raises(ValueError, match="no column of errors"):
-        read(table("RATE", {"RATE": [0.33, 1.7]}, TIMEDEL=7.0)).light_curve()
+        read(table("RATE", {"COUNTS": [0.33, 1.7]}, TIMEDEL=7.0)).light_curve()
 
 
 def test_light_curves_in_text(read):

@@ -1,0 +1,97 @@
+"""The background under a burst: a polynomial, fitted to the quiet times round it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import Legendre
+
+from bbnd.analysis.lightcurves.binning import Bins, even_steps, gather, noise_of
+from bbnd.analysis.lightcurves.trend import Trend
+from bbnd.base.timeline import Timeline
+from bbnd.base.types import Bools, Floats
+from bbnd.geometry.series.line import line_of
+from bbnd.results.blocks import Blocks
+from bbnd.results.plain import run_starts
+
+_HIGHEST_DEGREE = 3
+_BINS_OUTSIDE, _BINS_INSIDE = 200, 1000
+#: However brief a burst is, its background reaches over at least this many cells on each side.
+_FEWEST_CELLS = 30
+
+
+class Fit(NamedTuple):
+    """Fine bins, which of them are in the burst and which give its background, and that background."""
+
+    bins: Bins
+    inside: Bools
+    quiet: Bools
+    curve: Legendre
+
+    @property
+    def roughness(self) -> float:
+        """The mean squared residual of the quiet bins, in standard errors."""
+        expected = self.curve(self.bins.middles)
+        return float(np.mean(((self.bins.levels - expected) / self.bins.errors(expected))[self.quiet] ** 2))
+
+
+class Surroundings(NamedTuple):
+    """A series with its trend, and the times of background that the user chose, if any."""
+
+    blocks: Blocks
+    trend: Trend
+    chosen: Timeline | None
+
+    def fit(self, start: float, stop: float, reach: float, *, more_degrees: int = 0) -> Fit | None:
+        """Fit the background within `reach` lengths of an interval. None if a side has no quiet time.
+
+        Blocks that depart from the trend are not quiet. Each band or detector has a polynomial of its own.
+        """
+        cells, (low, high) = self.blocks.cells, self._window(start, stop, reach)
+        spans = [(low, high, _BINS_OUTSIDE), (start, stop, _BINS_INSIDE)]
+        cuts = [even_steps(cells, *span) for span in spans]
+        if self.chosen is not None:
+            cuts += [even_steps(cells, *ends, 1) for ends in zip(self.chosen.starts, self.chosen.stops, strict=True)]
+        first = np.unique(np.concatenate([run_starts(self.blocks.block_of_cell), *cuts]))
+        bins = gather(cells, first)._replace(noise=noise_of(self.blocks))
+        times = bins.middles
+        inside = (times > start) & (times < stop)
+        quiet = ~inside & ~self.trend.departs[self.blocks.block_of_cell[first]]
+        quiet &= (times > low) & (times < high) if self.chosen is None else self.chosen.holding(times) >= 0
+        sides = (times[quiet] < start).any(), (times[quiet] > stop).any()
+        if not inside.any() or not (all(sides) if self.chosen is None else any(sides)):
+            return None
+        in_bands = cells.channels is not None and cells.channels.kind == "bands"
+        bands = range(len(cells.channels.names)) if in_bands and cells.channels else ()
+        parts = [gather(cells, first, band=band)._replace(noise=bins.noise) for band in bands] or [bins]
+        curves = [_polynomial(part, quiet, (low, high), more_degrees) for part in parts]
+        return Fit(bins, inside, quiet, sum(curves[1:], curves[0]))
+
+    def _window(self, start: float, stop: float, reach: float) -> tuple[float, float]:
+        line = line_of(self.blocks.cells)
+        if self.chosen is not None:
+            low, high = min(self.chosen.starts[0], start), max(self.chosen.stops[-1], stop)
+        else:
+            # The reach is measured in quiet time, so that it passes over other flares.
+            steps, quiet = self.trend.steps, ~self.trend.departs
+            quiet[[0, -1]] = True
+            clock = Timeline.covering(steps.starts[quiet], steps.stops[quiet])
+            low, high = clock.time_at(clock.live(np.array([start, stop])) + reach * (stop - start) * np.array([-1, 1]))
+            around = np.searchsorted(line.stops, [start, stop]) + np.array([-_FEWEST_CELLS, _FEWEST_CELLS])
+            before, after = around.clip(0, len(line.stops) - 1)
+            low, high = min(low, line.starts[before]), max(high, line.stops[after])
+        return max(low, line.starts[0]), min(high, line.stops[-1])
+
+
+def _polynomial(bins: Bins, used: Bools, domain: tuple[float, float], more_degrees: int) -> Legendre:
+    """Fit a polynomial to the levels of some bins, with `more_degrees` than they call for.
+
+    Each further degree must gain more than the last, since a supple curve would rise into the burst's faint wings.
+    """
+    times, levels = bins.middles[used], bins.levels[used]
+    errors: Floats = bins.errors(np.full(len(used), np.average(levels, weights=bins.weights[used])))[used]
+    most = min(_HIGHEST_DEGREE + more_degrees, len(times) // 4)
+    fits = [
+        Legendre.fit(times, levels, degree, domain=domain, w=1 / errors, full=True)[0] for degree in range(most + 1)
+    ]
+    costs = [np.sum(((levels - fit(times)) / errors) ** 2) + fit.degree() ** 1.5 * np.log(len(times)) for fit in fits]
+    return fits[min(int(np.argmin(costs[: _HIGHEST_DEGREE + 1])) + more_degrees, most)]

@@ -1,0 +1,185 @@
+"""The local trend of a series: the smooth level above which its flares and its burst stand.
+
+The series is described as a spline, plus the blocks that depart from it. Each changepoint beside such a block costs the
+search's penalty, and each coefficient half of it; the cheapest description is kept. So a drifting background or a
+star's rotation, which fill the whole series, go to the trend, while what is brief or sharp does not.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.interpolate import BSpline
+from scipy.linalg import solveh_banded
+
+from bbnd.analysis.lightcurves.binning import Bins, even_steps, gather, noise_of
+from bbnd.base.timeline import Timeline
+from bbnd.base.types import Bools, Floats, Ints
+from bbnd.calibration.series.scatter import median_spread
+from bbnd.geometry.series.line import line_of
+from bbnd.results.blocks import Blocks
+from bbnd.results.plain import run_starts
+
+Curve = Callable[[Floats], Floats]
+
+#: The trend is fitted to at most this many bins, of at least so many counts, with at least so many to a coefficient.
+_MOST_BINS, _COUNTS_IN_BIN, _BINS_IN_SPAN = 5000, 20, 4
+_ROUNDS = 20
+#: The weight of a spline's curvature, relative to its data. It only bridges gaps, so anything small will do.
+_BRIDGE = 1e-4
+
+
+class Trend(NamedTuple):
+    """The trend, and the blocks as they stand against it. Magnitudes are negated, so that up is brighter."""
+
+    curve: Curve
+    steps: Bins  # the blocks, whose noise includes any scatter about the trend
+    expected: Floats  # the mean of the trend over each
+    penalty: float
+
+    @property
+    def heights(self) -> Floats:
+        """How many standard deviations each block lies above the trend."""
+        return self.steps.heights(self.expected)
+
+    @property
+    def departs(self) -> Bools:
+        """Whether each block is worth a level of its own."""
+        return self.heights**2 > 2 * self.penalty
+
+    @property
+    def threshold(self) -> float:
+        """The standard deviations by which a pulse pays for its two changepoints."""
+        return 2 * float(np.sqrt(self.penalty))
+
+
+class _Series(NamedTuple):
+    steps: Bins
+    bins: Bins
+    step_of_bin: Ints
+    allowed: Bools  # the bins to which the trend may be fitted
+    penalty: float
+
+    def trend(self, curve: Curve, *, rough: bool = True) -> Trend:
+        """Set the blocks against a curve. If it may be `rough`, the quiet bins' scatter about it counts as noise."""
+        fitted = curve(self.bins.middles)
+        expected = np.bincount(self.step_of_bin, fitted * self.bins.weights) / self.steps.weights
+        trend, heights, quiet = (
+            Trend(curve, self.steps, expected, self.penalty),
+            self.bins.heights(fitted),
+            self.allowed,
+        )
+        for _ in range(2 * rough):
+            scatter = max(median_spread(heights[quiet]), 1.0) if quiet.any() else 1.0
+            trend = trend._replace(steps=self.steps._replace(noise=self.steps.noise * scatter))
+            quiet = self.allowed & ~trend.departs[self.step_of_bin]
+        return trend
+
+    def misfit(self, levels: Floats) -> float:
+        """Return the negative log likelihood of the bins, whose noise may be wider than was stated."""
+        squares = self.bins.heights(levels)[self.allowed] ** 2
+        variance = max(squares.mean(), 1.0)
+        return float(squares.sum() / variance + len(squares) * np.log(variance)) / 2
+
+    def cost(self, trend: Trend, coefficients: int) -> float:
+        """Return the misfit of a trend and the blocks that depart from it, plus their penalties."""
+        own = np.where(trend.departs[self.step_of_bin], self.steps.levels[self.step_of_bin], np.nan)
+        departs = trend.departs & (np.bincount(self.step_of_bin, self.allowed) > 0)
+        penalties = self.penalty * (coefficients / 2 + (departs[1:] | departs[:-1]).sum())
+        return self.misfit(np.where(np.isnan(own), trend.curve(self.bins.middles), own)) + penalties
+
+
+def find_trend(blocks: Blocks, *, in_magnitudes: bool = False, background: Timeline | None = None) -> Trend:
+    """Fit the trend: to the `background` times as a polynomial, if they are given. A folded series has a level one."""
+    series = _series(blocks, -1.0 if in_magnitudes else 1.0, background)
+    level = _median_level(series)
+    flat = best = series.trend(lambda times: np.full(np.shape(times), level), rough=False)
+    if len(blocks) == 1 or line_of(blocks.cells).periodic:
+        return flat
+    least, stiff = series.cost(flat, 1), flat
+    floor = min(series.misfit(series.steps.levels[series.step_of_bin]), series.allowed.sum() / 2)
+    for knots, degree in _splines(series, polynomial=background is not None):
+        coefficients = len(knots) - degree - 1
+        if floor + coefficients * (series.penalty - 1) / 2 > least:  # a curve this supple could not pay for itself
+            break
+        for trend in _fits(series, knots, degree, best.departs):
+            if (cost := series.cost(trend, coefficients)) < least:
+                best, least, stiff = trend, cost, trend if degree < 3 else stiff
+    return stiff if background is None and _is_outburst(best, series.bins) else best
+
+
+def _series(blocks: Blocks, upwards: float, background: Timeline | None) -> _Series:
+    cells, line, first = blocks.cells, line_of(blocks.cells), run_starts(blocks.block_of_cell)
+    count = min(_MOST_BINS, len(cells) if blocks.plain.measured else cells.counts.sum() // _COUNTS_IN_BIN + 1)
+    cuts = np.arange(count) if count == len(cells) else even_steps(cells, line.starts[0], line.stops[-1], int(count))
+    if background is not None:
+        cuts = np.r_[cuts, np.searchsorted(line.stops, np.r_[background.starts, background.stops]) % len(cells)]
+    cuts = np.union1d(first, cuts)
+    bins = gather(cells, cuts)
+    bins = bins._replace(sums=upwards * bins.sums, noise=noise_of(blocks))
+    allowed = np.ones(len(cuts), bool) if background is None else background.holding(bins.middles) >= 0
+    if not allowed.any():
+        span = f"{line.starts[0]:.12g} to {line.stops[-1]:.12g}"
+        raise ValueError(f"--background-times must hold some of the data, which run from {span}")
+    step_of_bin, penalty = np.searchsorted(first, cuts, side="right") - 1, max(blocks.options["penalty"], 1.0)
+    return _Series(bins.joined(np.searchsorted(cuts, first)), bins, step_of_bin, allowed, penalty)
+
+
+def _median_level(series: _Series) -> float:
+    """Return the level below which the blocks spend half their time."""
+    levels, times = series.steps.levels, np.bincount(series.step_of_bin, series.bins.amounts * series.allowed)
+    order = np.argsort(levels)
+    return float(levels[order][np.searchsorted(np.cumsum(times[order]), times.sum() / 2)])
+
+
+def _splines(series: _Series, polynomial: bool) -> Iterator[tuple[Floats, int]]:
+    """Yield the knots and degrees of ever more supple curves: polynomials, and then cubic splines."""
+    low, high, most = series.bins.starts[0], series.bins.stops[-1], series.allowed.sum() / _BINS_IN_SPAN
+    degree, spans = 0, 1
+    while degree + spans <= max(most, 1) and not (polynomial and spans > 1):
+        yield low + (high - low) * np.arange(-degree, spans + degree + 1) / spans, degree
+        degree, spans = min(degree + 1, 3), spans if degree < 3 else int(np.ceil(1.5 * spans))
+
+
+def _fits(series: _Series, knots: Floats, degree: int, departing: Bools) -> Iterator[Trend]:
+    """Fit a spline without the blocks that depart from it, starting without these, and then from all the blocks.
+
+    The farthest blocks are left out first, so that a poor first fit loses none that belong (graduated non-convexity).
+    """
+    bins = series.bins
+    design = BSpline.design_matrix(bins.middles, knots, degree, extrapolate=True)
+    for left_out in (departing, np.zeros_like(departing)):
+        trend = None
+        for _ in range(_ROUNDS):
+            if not (kept := ~left_out[series.step_of_bin] & series.allowed).any():
+                break
+            trend = series.trend(BSpline(knots, _least_squares(design, bins.levels, bins.weights * kept, degree), degree))
+            distances = abs(trend.steps.levels - trend.expected) * trend.departs
+            before, left_out = left_out, distances > distances[~left_out].max() / 3
+            if (before == left_out).all():
+                break
+        if trend is not None:
+            yield trend
+
+
+def _least_squares(design: sparse.csr_array, levels: Floats, weights: Floats, degree: int) -> Floats:
+    """Return a spline's coefficients. The normal equations are banded."""
+    weights, size = weights / weights.sum(), design.shape[1]
+    normal = design.T @ design.multiply(weights[:, None])
+    centre = weights @ levels
+    bands = np.array([np.pad(normal.diagonal(offset), (0, offset)) for offset in range(degree + 1)])
+    bands[0] += 1e-12 / size
+    if size > 4:
+        bends = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(size - 2, size))
+        stiffness = _BRIDGE * np.median(bands[0]) * (bends.T @ bends)
+        bands[:3] += [np.pad(stiffness.diagonal(offset), (0, offset)) for offset in range(3)]
+    return centre + solveh_banded(bands, design.T @ (weights * (levels - centre)), lower=True)
+
+
+def _is_outburst(trend: Trend, bins: Bins) -> bool:
+    """Whether a trend has swallowed the one thing that happened: nothing is above it, and it peaks once or twice."""
+    levels = trend.curve(bins.middles)
+    rises, falls = levels - np.minimum.accumulate(levels), levels - np.minimum.accumulate(levels[::-1])[::-1]
+    high = (np.minimum(rises, falls) > np.ptp(levels) / 4).astype(int)
+    return not (trend.heights > trend.threshold).any() and (np.diff(high) == 1).sum() in (1, 2)
