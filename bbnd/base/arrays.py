@@ -29,6 +29,7 @@ class Points:
     notes: tuple[str, ...] = ()
     timeline: Timeline | None = None  # for the times of a mission's events, when and how well it observed
     resolution: float | None = None  # and its frame time
+    unchipped: Timeline | None = None  # if its chips' good times differ, the timeline without their weights
 
     def spread(self, per_kept_row: NDArray[Any], fill: Any = -1) -> NDArray[Any]:
         """Return an array over all the input rows, with `fill` for those that were left out."""

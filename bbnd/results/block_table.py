@@ -38,7 +38,9 @@ def block_table(blocks: "Blocks") -> "Table":
     if layout is not None and layout.dimension > 1:
         places = centres(layout, blocks.block_of_cell, blocks.cells.counts.astype(float))
         columns |= position_columns(blocks, places, taken=set(columns))
-    return with_units(Table(columns, meta={"options": dict(blocks.options), "notes": list(map(str, blocks.notes))}), units)
+    return with_units(
+        Table(columns, meta={"options": dict(blocks.options), "notes": list(map(str, blocks.notes))}), units
+    )
 
 
 def position_columns(blocks: "Blocks", places: Floats, taken: set[str]) -> dict[str, Any]:

@@ -2,7 +2,8 @@
 
 The series is described as a spline, plus the blocks that depart from it. Each changepoint beside such a block costs the
 search's penalty, and each coefficient half of it; the cheapest description is kept. So a drifting background or a
-star's rotation, which fill the whole series, go to the trend, while what is brief or sharp does not.
+star's rotation, which fill the whole series, go to the trend, while what is brief or sharp does not. Time spent away
+from the trend costs too, and most of all time below it, since a source adds to its background.
 """
 
 from collections.abc import Callable, Iterator
@@ -26,6 +27,8 @@ Curve = Callable[[Floats], Floats]
 #: The trend is fitted to at most this many bins, of at least so many counts, with at least so many to a coefficient.
 _MOST_BINS, _COUNTS_IN_BIN, _BINS_IN_SPAN = 5000, 20, 4
 _ROUNDS = 20
+#: In changepoints, what it would cost for the whole series to lie above its trend, or below it.
+_ABOVE, _BELOW = 3.0, 12.0
 #: The weight of a spline's curvature, relative to its data. It only bridges gaps, so anything small will do.
 _BRIDGE = 1e-4
 
@@ -86,7 +89,9 @@ class _Series(NamedTuple):
         """Return the misfit of a trend and the blocks that depart from it, plus their penalties."""
         own = np.where(trend.departs[self.step_of_bin], self.steps.levels[self.step_of_bin], np.nan)
         departs = trend.departs & (np.bincount(self.step_of_bin, self.allowed) > 0)
-        penalties = self.penalty * (coefficients / 2 + (departs[1:] | departs[:-1]).sum())
+        shares = np.bincount(self.step_of_bin, self.allowed) / self.allowed.sum()
+        absence = (shares * np.where(trend.heights > 0, _ABOVE, _BELOW))[departs].sum()
+        penalties = self.penalty * (coefficients / 2 + (departs[1:] | departs[:-1]).sum() + absence)
         return self.misfit(np.where(np.isnan(own), trend.curve(self.bins.middles), own)) + penalties
 
 
@@ -154,7 +159,9 @@ def _fits(series: _Series, knots: Floats, degree: int, departing: Bools) -> Iter
         for _ in range(_ROUNDS):
             if not (kept := ~left_out[series.step_of_bin] & series.allowed).any():
                 break
-            trend = series.trend(BSpline(knots, _least_squares(design, bins.levels, bins.weights * kept, degree), degree))
+            trend = series.trend(
+                BSpline(knots, _least_squares(design, bins.levels, bins.weights * kept, degree), degree)
+            )
             distances = abs(trend.steps.levels - trend.expected) * trend.departs
             before, left_out = left_out, distances > distances[~left_out].max() / 3
             if (before == left_out).all():

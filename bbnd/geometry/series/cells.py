@@ -62,6 +62,9 @@ def event_cells(
     times, rows = _sorted(points.values[:, 0])
     if points.timeline is not None:
         timeline = points.timeline
+        if points.unchipped is not None and (callable(exposure) or isinstance(exposure, tuple) or np.ndim(exposure)):
+            timeline = points.unchipped
+            notes.append("The exposure that was given takes the place of the share of the chips that were on.")
         if blind:  # which takes the place of the file's own
             timeline, notes = timeline.good, [note for note in notes if not note.startswith("Corrected for a dead")]
         timeline = timeline if window is None else within_window(timeline, window, axis)

@@ -8,7 +8,7 @@ import numpy as np
 from bbnd.base.notes import Caution
 from bbnd.base.types import Floats
 from bbnd.io.curves.limits import has_signs
-from bbnd.io.curves.names import COUNT_NAMES, START_NAMES, TIME_NAMES, error_names, limit_names, rank_of
+from bbnd.io.curves.names import COUNT_NAMES, START_NAMES, TIME_NAMES, Kind, error_names, limit_names, rank_of
 from bbnd.io.data.headers import word
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ def value_name(table: "Table") -> str | None:
     """
     if table.is_event_list:
         return None
-    ranked: list[tuple[bool, bool, bool, int, int, str, str]] = []
+    ranked: list[tuple[bool, bool, bool, int, int, Kind, str]] = []
     for column in table.columns:
         if (rated := rank_of(column.name, column.unit)) is None or not np.ma.count(column.values):
             continue

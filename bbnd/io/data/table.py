@@ -131,7 +131,9 @@ class Table:
         if not (self.is_event_list and [column.name.upper() for column in chosen] == ["TIME"]):
             return replace(points, axes=axes, notes=notes)
         timeline, remarks = timeline_of(self.timing)
-        return replace(points, axes=axes, notes=notes + remarks, timeline=timeline, resolution=self.timing.resolution)
+        unchipped = timeline_of(replace(self.timing, chips=()))[0] if self.timing.chips else None
+        clock: dict[str, Any] = {"timeline": timeline, "resolution": self.timing.resolution, "unchipped": unchipped}
+        return replace(points, axes=axes, notes=notes + remarks, **clock)
 
     def select(self, *, energy: Range | None = None, time: Range | None = None) -> "Table":
         """Return the rows within a (low, high) range of energy in keV, or of time. Either end may be None.

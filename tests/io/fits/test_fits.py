@@ -97,8 +97,16 @@ def test_segment_honours_the_good_times_and_chips_of_an_event_list(read, rng):
     assert bbnd.segment(found).volumes == pytest.approx([15])  # the second interval has one of two equal chips
     assert bbnd.segment(found, window=(8, 24)).volumes == pytest.approx([4])
     assert bbnd.segment(found, exposure=found.timing.coverage).volumes == pytest.approx([15])
+    assert bbnd.segment(found, exposure=2.0).volumes == pytest.approx([30])
     with pytest.raises(ValueError, match="window must overlap the good times"):
         bbnd.segment(found, window=(12, 18))
+
+
+@pytest.mark.parametrize("exposure", [None, 1.0, np.ones(3), np.ones_like])
+def test_an_exposure_keeps_the_correction_for_dead_time(read, exposure):
+    events = table("EVENTS", {"TIME": np.arange(0.005, 50, 0.01)}, EVT_DEAD=0.002)
+    found = read(events, gti("GTI", (0, 50)), columns="time")
+    assert bbnd.segment(found, exposure=exposure).volumes == pytest.approx([50 - 5000 * 0.002], rel=1e-3)
 
 
 def test_events_of_every_energy_count_towards_the_dead_time(read, rng):
