@@ -44,7 +44,8 @@ class Surroundings(NamedTuple):
     def fit(self, start: float, stop: float, reach: float, *, more_degrees: int = 0) -> Fit | None:
         """Fit the background within `reach` lengths of an interval. None if a side has no quiet time.
 
-        Blocks that depart from the trend are not quiet. Each band or detector has a polynomial of its own.
+        Blocks that depart from the trend are not quiet. The fit is linear, so for several bands or detectors it is the
+        sum of their own backgrounds.
         """
         cells, (low, high) = self.blocks.cells, self._window(start, stop, reach)
         spans = [(low, high, _BINS_OUTSIDE), (start, stop, _BINS_INSIDE)]
@@ -60,11 +61,7 @@ class Surroundings(NamedTuple):
         sides = (times[quiet] < start).any(), (times[quiet] > stop).any()
         if not inside.any() or not (all(sides) if self.chosen is None else any(sides)):
             return None
-        in_bands = cells.channels is not None and cells.channels.kind == "bands"
-        bands = range(len(cells.channels.names)) if in_bands and cells.channels else ()
-        parts = [gather(cells, first, band=band)._replace(noise=bins.noise) for band in bands] or [bins]
-        curves = [_polynomial(part, quiet, (low, high), more_degrees) for part in parts]
-        return Fit(bins, inside, quiet, sum(curves[1:], curves[0]))
+        return Fit(bins, inside, quiet, _polynomial(bins, quiet, (low, high), more_degrees))
 
     def _window(self, start: float, stop: float, reach: float) -> tuple[float, float]:
         line = line_of(self.blocks.cells)

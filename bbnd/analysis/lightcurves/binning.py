@@ -55,14 +55,14 @@ class Bins(NamedTuple):
         return self._replace(starts=self.starts[first], stops=self.stops[last], sums=sums, weights=weights)
 
 
-def gather(cells: Cells, first: Ints, *, band: int | None = None) -> Bins:
-    """Return the bins that begin at the given cells, which are sorted and start with 0; of counts, perhaps one band."""
+def gather(cells: Cells, first: Ints) -> Bins:
+    """Return the bins that begin at the given cells, which are sorted and start with 0."""
     layout, channels = line_of(cells), cells.channels
     measured = channels is not None and channels.kind == "measurements"
     sums: Any = cells.counts
     weights = cells.volumes
-    if channels is not None and (measured or band is not None):
-        sums, weights = channels.sums[:, band or 0], channels.weights
+    if channels is not None and measured:
+        sums, weights = channels.sums[:, 0], channels.weights
     return Bins(layout.starts, layout.stops, sums, weights, measured).joined(first)
 
 
