@@ -1,11 +1,12 @@
 """The job of finding the clusters among the rows of a table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, count
 from typing import TYPE_CHECKING, Any
 
 from bbnd.analysis.clusters import clusters as analysis
+from bbnd.base.limits import MAX_CLUSTERED_COLUMNS
 from bbnd.base.types import Floats, Ints
 from bbnd.io.data.table import Table
 from bbnd.jobs.default_columns import default_columns
@@ -17,6 +18,7 @@ from bbnd.results.blocks import Blocks
 
 if TYPE_CHECKING:
     import astropy.table
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -24,6 +26,10 @@ def cluster(
     data: Any,
     *,
     columns: str | Sequence[str] | None = None,
+    n_clusters: int | None = None,
+    min_cluster_size: int | None = None,
+    assign_all: bool = False,
+    weights: Any = None,
     window: Any = None,
     sky: bool = False,
     scales: Any = None,
@@ -41,6 +47,10 @@ def cluster(
         A file, what `read` returns, a table of any library, or an array with a row for each point.
     columns : str or sequence of str, optional
         The columns to use. By default, those named as positions, or else all the numbers.
+    n_clusters, min_cluster_size, assign_all : optional
+        Where to cut the tree, as for `BlockClustering`. By default the tests decide.
+    weights : str or array_like, optional
+        A column's name, or a value for each row: how much the row adds to the density.
     window, sky, scales, periodic : optional
         As for `tessellate`. The window may be a file, and the scales are "robust" by default.
     false_alarm : float
@@ -58,15 +68,20 @@ def cluster(
     >>> len(bbnd.cluster("data/stars.csv", columns="pmra,pmdec,parallax").labels)
     6720
     """
+    cut = analysis.Cut(n_clusters, min_cluster_size, assign_all)
     table = as_data(data, hdu=hdu, decimal=decimal, date_order=date_order)
     if not isinstance(table, Table):
         raise ValueError(f"the file must hold a table with a row for each point, got {table!r}")
     asked = as_names(columns)
-    chosen, notes = (asked, []) if asked else default_columns(table)
+    chosen, notes = (asked, []) if asked else default_columns(table, MAX_CLUSTERED_COLUMNS)
+    if isinstance(weights, str):
+        column = table.points([weights])
+        chosen = chosen if asked else [name for name in chosen if name != column.axes[0].name]
+        weights = column.spread(column.values[:, 0], 0.0)
     points = table.points(chosen, missing="skip")
     names = [axis.name for axis in points.axes]
     geometry = space_of(table, names, Space(window, sky, scales, periodic), notes, chosen=bool(asked))
-    found = analysis.cluster(points, false_alarm=false_alarm, **geometry)
+    found = analysis.cluster(points, cut, weights=weights, false_alarm=false_alarm, **geometry)
     return Clustering(table, names, found, len(table) - len(points.values), _free_names(table, notes), notes)
 
 
@@ -98,9 +113,29 @@ class Clustering(Result):
         return self._table.spread(self._clusters.probabilities, 0.0)
 
     @property
-    def blocks(self) -> Blocks:
-        """The blocks of the same points."""
+    def blocks(self) -> Blocks | None:
+        """The blocks of the same rows, found when first asked for; None above ten columns, or if they are dependent."""
         return self._clusters.blocks
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed, and what was left out."""
+        return tuple(dict.fromkeys([*self._notes, *self._clusters.notes]))
+
+    def __str__(self) -> str:
+        return "\n".join(Report({}, self._summary, self.notes).lines())  # without waiting for the blocks
+
+    def recut(
+        self, *, n_clusters: int | None = None, min_cluster_size: int | None = None, assign_all: bool = False
+    ) -> "Clustering":
+        """Return another cut of the same tree, without searching again.
+
+        Parameters
+        ----------
+        n_clusters, min_cluster_size, assign_all : optional
+            As for `cluster`. Each that is left out has its default.
+        """
+        return replace(self, _clusters=self._clusters.recut(analysis.Cut(n_clusters, min_cluster_size, assign_all)))
 
     def to_table(self) -> "astropy.table.Table":
         """Return an astropy table with a row for each cluster."""
@@ -112,17 +147,31 @@ class Clustering(Result):
 
         return plot_clusters(self._clusters)
 
+    def plot_tree(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each cluster from its peak down to where it meets another, with its significance.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+        """
+        from bbnd.plot.cluster_tree import plot_tree
+
+        return plot_tree(self._clusters, ax)
+
     def report(self) -> Report:
         """Return all that there is to print and write, for bbnd's own layers."""
-        found = self.to_table()
+        found, blocks = self.to_table(), self.blocks
+        shared = {"n_blocks": 0, "blocks": []} if blocks is None else blocks_json(blocks)
+        shared = {"n_events": 0, **shared} | {"n_events": len(self._clusters.inputs.weights)}
         own = {"n_clusters": len(self), "n_missing": self._missing, "clusters": rows_json(dict(found.columns))}
         return Report(
-            json={**blocks_json(self.blocks), **own, "labels": self.labels},
+            json={**shared, **own, "labels": self.labels},
             summary=self._summary,
-            notes=[*self._notes, *self.blocks.notes],
+            notes=self.notes,
             tables={"members": self._members, "clusters": lambda: found},
-            plots={"clusters": self.plot},
-            files={"blocks.bbnd": self.blocks.save},
+            plots={"clusters": self.plot, "tree": self.plot_tree},
+            files={} if blocks is None else {"blocks.bbnd": blocks.save},
         )
 
     def _summary(self) -> list[str]:

@@ -11,7 +11,7 @@ _POSITIONS = (("x", "y", "z"), ("x", "y"), ("lon", "lat"), ("long", "lat"), ("lo
 _ALL_COORDINATES = {"x", "y", "z", "t", "time"}
 
 
-def default_columns(table: Table) -> tuple[list[str], list[str]]:
+def default_columns(table: Table, most: int = MAX_DIMENSIONS) -> tuple[list[str], list[str]]:
     """Return the columns and a note on them: those named as positions, else the time, else all the numbers."""
     usable = list(table.coordinate_names())
     chosen = usable if {name.casefold() for name in usable} <= _ALL_COORDINATES else named_positions(table)
@@ -28,8 +28,8 @@ def default_columns(table: Table) -> tuple[list[str], list[str]]:
     if chosen is None:
         by_time = table.time_name and (table.is_event_list or len(usable) > 2)
         chosen = [str(table.time_name)] if by_time else usable
-    if len(chosen) > MAX_DIMENSIONS:
-        raise ValueError(f"give --columns, as the limit is {MAX_DIMENSIONS} and the table has {', '.join(usable)}")
+    if len(chosen) > most:
+        raise ValueError(f"give --columns, as the limit is {most} and the table has {', '.join(usable)}")
     return chosen, choice_note(table, chosen)
 
 

@@ -45,10 +45,15 @@ def block_table(blocks: "Blocks") -> "Table":
 
 def position_columns(blocks: "Blocks", places: Floats, taken: set[str]) -> dict[str, Any]:
     """Return a column for each axis, in the user's form and unit, under a name that is not `taken`."""
+    return columns_on(axes_of(blocks), places, taken)
+
+
+def columns_on(axes: tuple[Axis, ...], places: Floats, taken: set[str]) -> dict[str, Any]:
+    """Return `position_columns` for any axes."""
     from astropy.table import Column
 
     columns = {}
-    for name, axis, values in zip(axis_names(blocks, taken), axes_of(blocks), places.T, strict=True):
+    for name, axis, values in zip(names_of(axes, taken), axes, places.T, strict=True):
         columns[name] = Column(values, unit=axis.unit or None) if axis.form == "plain" else axis.attach_units(values)
     return columns
 
@@ -67,8 +72,13 @@ def axes_of(blocks: "Blocks") -> tuple[Axis, ...]:
 
 
 def axis_names(blocks: "Blocks", taken: set[str] | frozenset[str] = frozenset()) -> list[str]:
+    """Return `names_of` the blocks' axes."""
+    return names_of(axes_of(blocks), taken)
+
+
+def names_of(axes: tuple[Axis, ...], taken: set[str] | frozenset[str] = frozenset()) -> list[str]:
     """Name the axes as the user did, or x, y, z, or x0, x1, ... if those names are missing, repeated or `taken`."""
-    names = [axis.name for axis in axes_of(blocks)]
+    names = [axis.name for axis in axes]
     if all(names) and len(set(names) - taken) == len(names):
         return names
     return list("xyz"[: len(names)]) if len(names) <= 3 else [f"x{axis}" for axis in range(len(names))]

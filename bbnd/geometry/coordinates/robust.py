@@ -21,12 +21,12 @@ def robust_scales(points: Floats, shear: Floats | None) -> Floats:
         return np.array([_group_spread(column) for column in points.T])
     # Sums of rounded values bunch together, and would pass for groups.
     columns = zip((points @ shear).T, np.count_nonzero(shear, axis=0) > 1, strict=True)
-    return np.array([(_qn if is_sum else _group_spread)(column) for column, is_sum in columns])
+    return np.array([(qn if is_sum else _group_spread)(column) for column, is_sum in columns])
 
 
 def _group_spread(column: Floats) -> float:
     """Return the width of the groups in a column, so that the very axis that separates clusters is not squashed."""
-    spread = _qn(column)
+    spread = qn(column)
     return _width_of_groups(column, spread / _MANY_GROUPS) or spread
 
 
@@ -48,7 +48,7 @@ def _width_of_groups(column: Floats, widest: float) -> float | None:
     return None
 
 
-def _qn(column: Floats) -> float:
+def qn(column: Floats) -> float:
     """Return the lower quartile of the distances between values, as a standard deviation (Rousseeuw and Croux's Qn).
 
     Unlike the interquartile range it sees the width of up to three groups, and not the gaps between them. Where most
@@ -70,11 +70,11 @@ def find_shear(points: Floats) -> Floats | None:
     count, dimension = points.shape
     if count < _FEWEST_ROWS_A_COLUMN * dimension:
         return None
-    spreads = np.array([_qn(column) for column in points.T])
+    spreads = np.array([qn(column) for column in points.T])
     scaled, shear = (points - np.median(points, axis=0)) / spreads, np.eye(dimension)
     for axis in range(1, dimension):
         slopes = _slopes(scaled[:, :axis], scaled[:, axis])
-        thickness = _qn(scaled[:, axis] - scaled[:, :axis] @ slopes)
+        thickness = qn(scaled[:, axis] - scaled[:, :axis] @ slopes)
         if _EXACT < thickness < _TIGHT and _is_smooth(_lengthwise(scaled, axis), thickness):
             shear[:axis, axis] = -slopes * spreads[axis] / spreads[:axis]
     return shear if np.triu(shear, 1).any() else None

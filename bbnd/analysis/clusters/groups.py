@@ -1,0 +1,71 @@
+"""From the three tests to groups of points: which peaks stand, what they stand on, and which are parts of one shape."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bbnd.analysis.clusters.backgrounds import Groups, stand_groups
+from bbnd.analysis.clusters.dips import Scale, summits
+from bbnd.analysis.clusters.graph import LINKS, components, rows_by_label
+from bbnd.analysis.clusters.landscape import Landscape
+from bbnd.analysis.clusters.necks import widths
+from bbnd.analysis.peaks.ratio import signed_root
+from bbnd.analysis.peaks.tree import PeakTree
+from bbnd.base.types import Floats, Ints
+
+DIP, NECK, SHELF = 0.0, 4.0, 10.0
+FIRST = 2.0
+PROPOSED = 7.0
+NARROW = 3.0
+ELONGATED = 1.1
+SECOND = 2.0
+DEEP = 1.4
+
+
+def find_groups(land: Landscape, scales: list[Scale], false_alarm: float) -> Groups:
+    """Return the groups that the tests support. There is always at least one, which may be mere noise."""
+    least = -2 * np.log(false_alarm)
+    tree = _standing_peaks(land, scales, least)
+    groups = stand_groups(land, tree, least)
+    shape = _whole_shapes(land, tree, groups)
+    return replace(groups, basin=shape[groups.basin], beneath=np.append(shape, -1)[groups.beneath])
+
+
+def _standing_peaks(land: Landscape, scales: list[Scale], least: float) -> PeakTree:
+    """Return the tree of the peaks that are beyond a significant dip, or beyond a lesser dip and a neck."""
+    dipped = summits(scales, land.points, least + DIP)
+    tree = land.watershed(summits(scales, land.points, least + DIP - PROPOSED, dipped))
+    tree = tree.keeping(np.bincount(tree.peak_of_node) > LINKS // 2)
+    across, beside = widths(tree, land)
+    necks = np.where(beside > NARROW * across, _neck_roots(across, beside) ** 2, 0)
+    strongest = max(necks.max() - NECK, *(scale.evidence[1:].max(initial=0) - DIP for scale in scales))
+    return tree.keeping(((necks > least + NECK) | np.isin(tree.summit, dipped)) & (strongest > least + FIRST))
+
+
+def _neck_roots(across: Ints, beside: Ints) -> Floats:
+    """Compare counts of edges, which come in bunches: a point near a border sends about half its links across."""
+    return signed_root(beside / (LINKS / 2), across / (LINKS / 2))
+
+
+def _whole_shapes(land: Landscape, tree: PeakTree, groups: Groups) -> Ints:
+    """Return the shape that each group is part of. Any dip parts two blobs, but not a band, a ring or a shell."""
+    count = groups.basin.max() + 1
+    if len(tree) == 1 or land.points.shape[1] == 1:
+        return np.arange(count)
+    across, beside = widths(tree, land, groups.member)
+    rows = [own[groups.member[own]] if groups.member[own].any() else own for own in rows_by_label(groups.basin)]
+    elongation = np.array([_elongation(land, own) for own in rows])
+    typical = np.array([np.median(land.relief[own]) for own in rows])
+    sides = tree.peak_of_node[tree.crossing[1:]]
+    extended = np.sqrt(elongation[sides].prod(axis=1)) > ELONGATED
+    shallow = (typical[sides].min(axis=1) - tree.saddle[1:] < np.log(DEEP)) & (beside <= NARROW * across)[1:]
+    return components(count, sides[extended & shallow & (groups.beneath[tree.summit[sides]] < 0).all(axis=1)])
+
+
+def _elongation(land: Landscape, rows: Ints) -> float:
+    """Return a group's radius over that of a round blob of as many points, as closely spaced."""
+    offsets = land.points[rows] - land.points[rows].mean(axis=0)
+    spreads = np.linalg.eigvalsh(offsets.T @ offsets)
+    directions = np.clip((spreads > spreads[-1] / 16).sum(), 2, 3)
+    round_radius = np.median(land.reach[rows]) * (len(rows) / 2 / LINKS) ** (1 / directions)
+    return float(np.median(np.linalg.norm(offsets, axis=1)) / round_radius)

@@ -1,0 +1,114 @@
+"""The landscape: how dense it is round each point, and which points are neighbours.
+
+Heights are minus the log of the spacing of points. They need no volumes; times the dimension, they are log densities.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import digamma
+
+from bbnd.analysis.clusters.graph import LINKS, neighbour_graph, rows_by_label
+from bbnd.analysis.clusters.neighbours import NeighbourSearch
+from bbnd.analysis.peaks.tree import PeakTree, join_basins, merge_tree
+from bbnd.base.types import Floats, Ints
+
+#: The longest list of neighbours that is kept for every point.
+LISTED = 32
+_LEVEL_RANKS = range(LINKS, LISTED + 1, LINKS // 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbourhoods:
+    """Distinct points with their weights, each one's nearest others (itself first), and the graph that links them."""
+
+    search: NeighbourSearch
+    weights: Floats
+    distances: Floats
+    nearest: Ints
+    edges: Ints
+    sags: Floats
+    dimension: float  # in how many directions the points spread, close up
+
+    def height(self, rank: int) -> Floats:
+        """Return the heights that are measured from `rank` neighbours."""
+        rank = min(rank, self.nearest.shape[1] - 1)
+        heights = -np.log(self.distances[:, rank])
+        if np.ptp(self.weights):
+            heights += np.log(self.weights[self.nearest[:, : rank + 1]].mean(axis=1)) / self.dimension
+        return heights
+
+
+def neighbourhoods(points: Floats, weights: Floats, count: int) -> Neighbourhoods:
+    """List `count` neighbours of each of two or more distinct points."""
+    search = NeighbourSearch(points)
+    distances, nearest = search.among_themselves(count + 1, "Finding neighbours")
+    np.maximum(distances, np.finfo(float).tiny ** 0.25, out=distances)  # scaling can round two points to one
+    # A lone heavy point is a repeated record, not a peak.
+    weights = np.minimum(weights, weights[nearest[:, 1 : LINKS + 1]].max(axis=1))
+    # Levina and Bickel's estimate, from the growth of counts with distance.
+    near = np.log(distances[:, 1 : 2 * LINKS + 1])
+    dimension = np.clip(1 / max(np.median(near[:, -1] - near.mean(axis=1)), 1e-9), 1, points.shape[1])
+    edges, sags = neighbour_graph(points, distances, nearest[:, : LISTED + 1])
+    return Neighbourhoods(search, weights / weights.mean(), distances, nearest, edges, sags, float(dimension))
+
+
+@dataclass(frozen=True, eq=False)
+class Landscape:
+    """What is kept of the neighbourhoods, to divide the points among any choice of summits."""
+
+    search: NeighbourSearch
+    weights: Floats
+    links: Ints  # each point, and those to which it is linked
+    reach: Floats  # the length of its longest link
+    edges: Ints
+    sags: Floats
+    dimension: float
+    level: Floats  # the height at each point itself
+
+    @classmethod
+    def of(cls, around: Neighbourhoods) -> "Landscape":
+        """Average the heights from one to four times as many neighbours as there are links."""
+        level = np.mean([around.height(rank) for rank in _LEVEL_RANKS], axis=0)
+        links = around.nearest[:, : LINKS + 1].copy()
+        reach = around.distances[:, links.shape[1] - 1].copy()
+        return cls(around.search, around.weights, links, reach, around.edges, around.sags, around.dimension, level)
+
+    @property
+    def points(self) -> Floats:
+        """The points, in working coordinates."""
+        return self.search.points
+
+    @property
+    def typical_rank(self) -> float:
+        """The number of points in the ball whose radius a height stands for."""
+        return float(np.exp(digamma(np.minimum(_LEVEL_RANKS, len(self.level) - 1)).mean()))
+
+    @cached_property
+    def relief(self) -> Floats:
+        """The level, smoothed so that the borders of basins are not ragged."""
+        return self.level[self.links].mean(axis=1)
+
+    @cached_property
+    def edge_heights(self) -> Floats:
+        """The relief at the lower end of each edge, less its sag."""
+        return np.minimum(self.relief[self.edges[:, 0]], self.relief[self.edges[:, 1]]) - self.sags
+
+    def watershed(self, summits: Ints) -> PeakTree:
+        """Return the tree whose peaks are the given points, in that order."""
+        heights = self.relief.copy()
+        heights[summits] = heights.max() + len(summits) - np.arange(len(summits))
+        tree = merge_tree(heights, self.edges, self.edge_heights)
+        return tree.keeping(np.arange(len(tree)) < len(summits))
+
+    def tops(self, basin: Ints) -> Ints:
+        """Return the highest point of each basin."""
+        return np.array([rows[self.relief[rows].argmax()] for rows in rows_by_label(basin)])
+
+    def tree_of(self, basin: Ints) -> PeakTree:
+        """Return the tree in which the given basins, numbered from 0, meet."""
+        tops = self.tops(basin)
+        order = np.argsort(-self.relief[tops], kind="stable")
+        between = np.flatnonzero(basin[self.edges[:, 0]] != basin[self.edges[:, 1]])
+        return join_basins(tops[order], np.argsort(order)[basin], self.edges[between], self.edge_heights[between])

@@ -1,0 +1,41 @@
+"""How likely a member is to belong to its cluster, and not to what lies beneath or to the cluster next to it."""
+
+import numpy as np
+
+from bbnd.analysis.clusters.backgrounds import Groups
+from bbnd.analysis.clusters.graph import rows_by_label
+from bbnd.analysis.clusters.landscape import Landscape
+from bbnd.analysis.clusters.neighbours import NeighbourSearch
+from bbnd.base.types import Floats
+
+
+def membership(land: Landscape, groups: Groups) -> Floats:
+    """Return each point's probability of belonging to the group of its basin, whether or not it is a member."""
+    excess = -np.expm1(np.minimum(land.dimension * (groups.base - land.level), 0))
+    return excess / (1 + _odds_of_a_neighbour(land, groups))
+
+
+def _odds_of_a_neighbour(land: Landscape, groups: Groups) -> Floats:
+    """Return the odds that a point came from across the nearest border. They are even on it, and die away from it.
+
+    Between two Gaussians whose centres are L from the border, the log of the odds falls by 4 h over that distance,
+    where h is the log of one's density at its centre over its density at the border.
+    """
+    basin, odds = groups.basin, np.zeros(len(groups.basin))
+    crossing = np.flatnonzero(basin[land.edges[:, 0]] != basin[land.edges[:, 1]])
+    ends = land.edges[crossing]
+    touching = groups.member[ends].all(axis=1) & (groups.beneath[ends] != basin[ends[:, ::-1]]).all(axis=1)
+    ends, heights = ends[touching], land.edge_heights[crossing[touching]]
+    if not len(ends):
+        return odds
+    middles, members = land.points[ends].mean(axis=1), rows_by_label(np.where(groups.member, basin, -1))
+    for rows, own in zip(members, rows_by_label(basin[ends].ravel()), strict=False):
+        if len(rows) and len(own):
+            distances = NeighbourSearch(middles[own // 2]).nearest(land.points[rows], 1)[0][:, 0]
+            distances = np.sqrt(np.maximum(distances**2 - REACH * land.reach[rows] ** 2, 0))
+            fall = np.log(2) + land.dimension * max(land.relief[rows].max() - heights[own // 2].max(), 0)
+            odds[rows] = np.exp(-4 * fall * distances / (np.median(distances) + 1e-300))
+    return odds
+
+
+REACH = 0.5
