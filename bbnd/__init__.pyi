@@ -23,6 +23,7 @@ from .models.counting import PoissonGamma as PoissonGamma
 from .models.model import Model as Model
 from .results.blocks import Blocks as Blocks
 from .results.posterior import Posterior as Posterior
+from .results.rate_map import RateMap as RateMap
 from .tiled.segment import segment_tiled as segment_tiled
 
 __version__: str

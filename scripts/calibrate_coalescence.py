@@ -1,7 +1,8 @@
 """Write ``bbnd/calibration/tables/coalescence.json``: the penalty for each false-alarm probability in 2D to 10D.
 
-Run it with ``--fresh`` after any change to the cells, the default model or the search. It takes about an hour of CPU.
-Trials are kept under ``build/``, so an interrupted run carries on where it stopped.
+Run it with ``--fresh`` after any change to the cells, the default model, the search or
+``boundaries.json``. It takes about twenty minutes of CPU. The ladder has its own share of the false alarms, and no part
+here. Trials are kept under ``build/``, so an interrupted run carries on where it stopped.
 """
 
 import argparse
@@ -15,8 +16,9 @@ import numpy as np
 
 import bbnd
 from bbnd.base.types import Floats
+from bbnd.calibration.graph.boundaries import boundary_weight_for
 from bbnd.calibration.graph.noise import flat_cells, graph_of, kind_of
-from bbnd.calibration.graph.table import alarm_rate, boundary_weight_for
+from bbnd.calibration.graph.table import alarm_rate
 from bbnd.calibration.simulation import search_noisy_graphs
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -39,17 +41,17 @@ class Family(NamedTuple):
 
 def families() -> list[Family]:
     """List what is simulated. Dimensions 7 and 9 are interpolated."""
-    small = {5: 4000, 10: 4000, 30: 4000, 100: 4000, 300: 3000}
+    small = dict.fromkeys((5, 10, 30, 100, 300), 2000)
     listed = [
-        Family(2, 0, False, small | {1000: 3000, 3000: 3000, 10_000: 2000, 100_000: 200}),
-        Family(3, 0, False, small | {1000: 2000, 3000: 1000, 20_000: 250}),
+        Family(2, 0, False, small | {1000: 1500, 3000: 1200, 10_000: 600, 100_000: 100}),
+        Family(3, 0, False, small | {1000: 1000, 3000: 500, 20_000: 120}),
     ]
-    on_lattice = {9: 1200, 64: 1200, 400: 1000, 3000: 600, 15_000: 150}
+    on_lattice = {9: 800, 64: 800, 400: 600, 3000: 300, 15_000: 80}
     for dimension in (2, 3):
         listed += [Family(dimension, mean, True, on_lattice) for mean in (0.04, 0.15, 0.5, 1.5, 4, CROWDED, 300)]
         listed += [Family(dimension, mean, False, on_lattice) for mean in (0.1, 0.5, 1.5, 4)]
     return listed + [
-        Family(dimension, 0, False, {10: 600, 30: 600, 100: 600, 300: 400, 1000: 300, 3000: 120})
+        Family(dimension, 0, False, {10: 400, 30: 400, 100: 400, 300: 250, 1000: 150, 3000: 60})
         for dimension in (4, 5, 6, 8, 10)
     ]
 

@@ -8,7 +8,7 @@ import numpy as np
 from bbnd.api.networks import cells_of
 from bbnd.api.series import calibrate_series
 from bbnd.calibration.graph.noise import graph_of, reshuffled
-from bbnd.calibration.graph.prior import boundary_weight_of, summary_of
+from bbnd.calibration.graph.prior import boundary_weight_of, fine_false_alarm, summary_of, tabulated_kind
 from bbnd.calibration.graph.scatter import scattered_again
 from bbnd.calibration.simulation import penalty_at, search_noisy_graphs
 from bbnd.models.counting import PoissonGamma
@@ -61,9 +61,12 @@ def calibrate(
     if method not in ("auto", "coalesce"):
         raise ValueError(f"method must be 'auto' or 'coalesce' for cells that are not a series, got {method!r}")
     graph, rng = graph_of(cells), np.random.default_rng(seed)
-    weight = boundary_weight_of(summary_of(cells, graph), boundary_weight)
+    summary, model = summary_of(cells, graph), model or PoissonGamma()
+    weight = boundary_weight_of(summary, boundary_weight)
+    if tabulated_kind(summary, model, weight):  # then a search that is given the penalty still runs the ladder
+        false_alarm = fine_false_alarm(summary, false_alarm)
 
     def draw() -> Graph:
         return reshuffled(graph, rng) if cells.layout is None else graph_of(scattered_again(cells, rng, exposure))
 
-    return penalty_at(search_noisy_graphs(draw, trials, model or PoissonGamma(), weight), false_alarm)
+    return penalty_at(search_noisy_graphs(draw, trials, model, weight), false_alarm)

@@ -11,6 +11,7 @@ from bbnd.models.model import Model, prepare
 from bbnd.models.prior import check_cost, check_false_alarm
 from bbnd.results.blocks import Blocks, make_blocks
 from bbnd.search.graph.engine import search
+from bbnd.search.graph.ladder import add_wide_blocks
 
 
 def coalesce(
@@ -25,8 +26,9 @@ def coalesce(
     """Merge neighbouring cells into connected blocks of constant rate.
 
     The search maximises ``sum of log evidence(block) - penalty * blocks - boundary_weight * boundary between blocks``,
-    in about n log n. With ``penalty=0, boundary_weight=0, refine=False`` it is steps 0 to 5 of Scargle (1999) exactly,
-    and `Blocks.stage` gives any stage.
+    in about n log n. It then scans ever coarser cells, for regions that are significant but too wide and faint to pay
+    for their boundary. With ``penalty=0, boundary_weight=0, refine=False`` it is steps 0 to 5 of Scargle (1999)
+    exactly, and `Blocks.stage` gives any stage.
 
     Parameters
     ----------
@@ -38,15 +40,25 @@ def coalesce(
     false_alarm : float
         The probability that structureless data give more than one block. It sets the penalty.
     penalty : float, optional
-        The cost of each block, in nats, in place of the calibrated one.
+        The cost of each block, in nats, in place of the calibrated one. The coarser cells are then held to the
+        false-alarm probability that it implies, or left out where no table tells that: with your own `model` or
+        `boundary_weight`, or on a bare graph.
     boundary_weight : float, optional
         The cost of each face between blocks, in place of the default.
     refine : bool
-        Whether to move boundaries and split blocks after merging.
+        Whether to move boundaries, split blocks and scan coarser cells after merging.
 
     Returns
     -------
     Blocks
+
+    Examples
+    --------
+    >>> import bbnd, numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> points = np.vstack([rng.random((2000, 2)), rng.uniform(0.4, 0.5, (100, 2))])
+    >>> bbnd.coalesce(bbnd.tessellate(points, window=[(0, 1), (0, 1)]))
+    <Blocks: 2 blocks of 2,100 events in 2D>
     """
     false_alarm, cells = check_false_alarm(false_alarm), cells_of(cells_or_graph)
     if cells.layout is not None and cells.layout.dimension == 1:
@@ -60,6 +72,7 @@ def coalesce(
     fitted, evidence = prepare(model, graph.statistics)
     prior, notes = choose_prior(summary_of(cells, graph), model, false_alarm, penalty, boundary_weight, refine)
     found, history = search(graph, evidence, prior, refine)
+    found = add_wide_blocks(graph, found, evidence, prior)
     return make_blocks(
         cells,
         found.labels,

@@ -1,5 +1,6 @@
 """Cells from a networkx graph."""
 
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -42,7 +43,7 @@ def cells_of(source: Any) -> Cells:
     if not isinstance(origin, Cells) or not _same(origin, read):
         return read
     # An unchanged `Cells.graph` keeps its geometry, and with it its calibration. Labels still follow node order.
-    return Cells(counts, volumes, read.cell_of_event, origin.layout, origin.links, origin.channels, origin.axes)
+    return replace(origin, cell_of_event=read.cell_of_event, notes=())
 
 
 def _attribute(graph: Any, name: str) -> Floats:

@@ -52,8 +52,13 @@ def path(nodes: int, closed: bool = False) -> Adjacency:
     return from_faces(nodes, first, (first + 1) % nodes)
 
 
+def owners(adjacency: Adjacency) -> Ints:
+    """Return the node that each arc leaves."""
+    return np.repeat(np.arange(len(adjacency.start) - 1, dtype=np.int32), np.diff(adjacency.start))
+
+
 def faces(adjacency: Adjacency) -> tuple[Ints, Ints, Floats]:
     """List each face once: its lower node, its higher node and its boundary."""
-    node = np.repeat(np.arange(len(adjacency.start) - 1, dtype=np.int32), np.diff(adjacency.start))
+    node = owners(adjacency)
     once = node < adjacency.neighbour
     return node[once], adjacency.neighbour[once], adjacency.boundary[once]

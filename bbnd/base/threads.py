@@ -5,6 +5,7 @@ Dask workers and forked processes, and Ctrl-C is noticed between tasks.
 """
 
 import os
+import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral
@@ -17,6 +18,7 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _chosen: int | None = None
+_in_pool = threading.local()
 
 
 def set_threads(threads: int | None) -> None:
@@ -51,12 +53,15 @@ def spans(total: int, size: int) -> list[tuple[int, int]]:
 
 
 def in_threads(job: Callable[[Task], Result], tasks: Iterable[Task], label: str | None = None) -> list[Result]:
-    """Return ``job(task)`` for each task, in order. A `label` names the progress bar."""
+    """Return ``job(task)`` for each task, in order. A `label` names the progress bar.
+
+    A job that calls this in its turn starts no more threads.
+    """
     tasks = list(tasks)
     threads = min(thread_count(), len(tasks))
-    if threads <= 1:
+    if threads <= 1 or getattr(_in_pool, "is_set", False):
         return [job(task) for task in track(tasks, label, len(tasks))]
-    pool = ThreadPoolExecutor(threads)
+    pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_in_pool, "is_set", True))
     try:
         return list(track(pool.map(job, tasks), label, len(tasks)))
     finally:

@@ -1,8 +1,9 @@
 """Cells: the finest partition of the window, from which every search starts."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, Protocol
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 import numpy as np
 
@@ -67,6 +68,7 @@ class Cells:
     channels: Channels | None = None
     axes: tuple[Axis, ...] = ()
     notes: tuple[str, ...] = ()
+    weighting: Mapping[str, Any] = field(default_factory=dict)  # the options of a result that say what a volume is
 
     def __len__(self) -> int:
         return len(self.counts)

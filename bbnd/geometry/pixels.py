@@ -1,4 +1,4 @@
-"""Cells of an image or a cube: each occupied pixel, with the empty ones that are nearest to it."""
+"""Cells of an image or a cube: each occupied pixel, with the empty ones nearest to it unless they are too many."""
 
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -6,11 +6,13 @@ from functools import cached_property, reduce
 import numpy as np
 import shapely
 from scipy.ndimage import binary_erosion
+from scipy.spatial import KDTree
 
 from bbnd.base.adjacency import Adjacency
 from bbnd.base.threads import in_threads, spans
 from bbnd.base.types import Bools, Floats, Ints
 from bbnd.geometry.cells import Cells
+from bbnd.geometry.empty_space import free_empty_space
 from bbnd.geometry.links import link_pairs
 from bbnd.geometry.voronoi.nearest import index_sites
 from bbnd.geometry.window.shape import Window, make_window
@@ -53,7 +55,7 @@ class PixelLayout:
     frame: PixelFrame
     cell_of_pixel: Ints  # -1 where the pixel is masked or unexposed
     weights: Floats  # what each pixel adds to its cell's volume
-    pixels: Ints  # the flat index of each cell's own pixel
+    pixels: Ints  # the flat index of each cell's own pixel, or of any one in a cell of empty space
     sizes: Floats
     at_edge: Bools  # beside the array's wall, or an unusable pixel
     at_wall: Bools  # leaves out the gaps, across which cells meet
@@ -104,7 +106,13 @@ def pixel_cells(counts: Ints, weights: Floats, frame: PixelFrame) -> Cells:
     if not len(pixels):
         pixels = np.array([usable.argmax()])
     # Unusable pixels are shared out too while neighbours are found, so that cells meet across a gap.
-    cell_of_pixel = _nearest_occupied(pixels, counts.shape)
+    cell_of_pixel = np.full(counts.shape, -1, np.int32)
+    cell_of_pixel.flat[pixels] = np.arange(len(pixels))
+    if len(pixels) < counts.size:
+        index = index_sites(np.column_stack(np.unravel_index(pixels, counts.shape)))
+        _share_out(cell_of_pixel, index)
+        held = counts.ravel()[pixels] * usable.ravel()[pixels]
+        pixels = np.append(pixels, free_empty_space(cell_of_pixel, pixels, index, held, weights))
     links = _touching(cell_of_pixel, len(pixels))
     volumes = np.bincount(cell_of_pixel.ravel(), weights.ravel())
     sizes = np.bincount(cell_of_pixel.ravel(), (pixel_volumes(frame.edges) * usable).ravel())
@@ -123,21 +131,17 @@ def _interior(usable: Bools) -> Bools:
     return binary_erosion(usable.squeeze() if usable.size > 1 else usable).reshape(usable.shape)
 
 
-def _nearest_occupied(pixels: Ints, shape: tuple[int, ...]) -> Ints:
-    """Give every pixel the number of the nearest of `pixels`."""
-    cell_of_pixel = np.full(np.prod(shape), -1, np.int32)
-    cell_of_pixel[pixels] = np.arange(len(pixels))
-    if len(pixels) < len(cell_of_pixel):
-        index = index_sites(np.column_stack(np.unravel_index(pixels, shape)))
+def _share_out(cell_of_pixel: Ints, index: KDTree) -> None:
+    """Give each pixel that has no cell to the nearest occupied one."""
+    flat, shape = cell_of_pixel.ravel(), cell_of_pixel.shape
 
-        def share_out(span: tuple[int, int]) -> None:
-            empty = span[0] + np.flatnonzero(cell_of_pixel[slice(*span)] < 0)
-            # A nudge, too small to matter otherwise, settles ties without favouring any direction.
-            nudge = np.random.default_rng(span[0]).uniform(-1, 1, (len(empty), len(shape))) / (8 * sum(shape))
-            cell_of_pixel[empty] = index.query(np.column_stack(np.unravel_index(empty, shape)) + nudge)[1]
+    def share_out(span: tuple[int, int]) -> None:
+        empty = span[0] + np.flatnonzero(flat[slice(*span)] < 0)
+        # A nudge, too small to matter otherwise, settles ties without favouring any direction.
+        nudge = np.random.default_rng(span[0]).uniform(-1, 1, (len(empty), len(shape))) / (8 * sum(shape))
+        flat[empty] = index.query(np.column_stack(np.unravel_index(empty, shape)) + nudge)[1]
 
-        in_threads(share_out, spans(len(cell_of_pixel), _PIXELS_A_TASK), "cells")
-    return cell_of_pixel.reshape(shape)
+    in_threads(share_out, spans(len(flat), _PIXELS_A_TASK), "cells")
 
 
 def _touching(cell_of_pixel: Ints, cells: int) -> Adjacency:

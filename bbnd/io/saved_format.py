@@ -40,7 +40,7 @@ def _stored(kind: type, unchanged: str, **renamed: str) -> Stored:
 #: The only classes that loading will ever build.
 CLASSES = {
     "blocks": _stored(Blocks, "cells block_of_cell log_posterior options notes history"),
-    "cells": _stored(Cells, "counts volumes cell_of_event layout links channels axes notes"),
+    "cells": _stored(Cells, "counts volumes cell_of_event layout links channels axes notes weighting"),
     "channels": _stored(Channels, "kind names sums weights rows"),
     "measurements": _stored(Measurements, "cell band bands values errors sides bars"),
     "adjacency": _stored(Adjacency, "start neighbour boundary"),

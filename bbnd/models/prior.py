@@ -6,10 +6,15 @@ from typing import NamedTuple
 
 
 class Prior(NamedTuple):
-    """The log prior of a partition is ``-penalty * blocks - boundary_weight * boundary between blocks``."""
+    """The log prior of a partition is ``-penalty * blocks - boundary_weight * boundary between blocks``.
+
+    `ladder_alarms` sets the threshold of the search for wide blocks: the mean number of its tests that noise would
+    pass. With 0 there is no such search.
+    """
 
     penalty: float
     boundary_weight: float = 0.0
+    ladder_alarms: float = 0.0
 
 
 def check_false_alarm(false_alarm: float) -> float:

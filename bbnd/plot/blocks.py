@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bbnd.base.types import Floats
-from bbnd.plot.plane import Pair, choose_pair, field_limits, label_plane, natural_order, pair_grid
+from bbnd.plot.plane import Pair, choose_pair, field_limits, label_plane, natural_order, pair_grid, slice_title
 from bbnd.plot.rates import add_colour_bar, paint_polygons, paint_projection, paint_slice, rate_colours
 from bbnd.plot.series import plot_series
-from bbnd.results.block_table import axes_of, axis_names
+from bbnd.results.block_table import axes_of
 from bbnd.results.blocks import Blocks
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def plot_map(
     -------
     Axes, or an array of them with None above the diagonal
     """
-    point = None if at is None else _as_point(blocks, at)
+    point = None if at is None else as_point(blocks, at)
     made, panels = _make_panels(blocks, ax, axes)
     colours, limits = rate_colours(blocks, cmap, norm), field_limits(blocks)
     for panel, pair in panels:
@@ -66,8 +66,7 @@ def plot_map(
             paint_projection(panel, blocks, pair, colours, boundaries)
         else:
             paint_slice(panel, blocks, pair, colours, boundaries, at=point, limits=limits)
-            fixed = (f"{name} = {point[axis]:.6g}" for axis, name in enumerate(axis_names(blocks)) if axis not in pair)
-            panel.set_title(", ".join(fixed), fontsize="small", parse_math=False)
+            panel.set_title(slice_title(blocks, pair, point), fontsize="small", parse_math=False)
         label_plane(panel, blocks, pair, limits, true_shape=len(panels) == 1)
         if len(panels) > 1:
             panel.label_outer()
@@ -90,7 +89,8 @@ def _make_panels(
     return ax, [(ax, pair)]
 
 
-def _as_point(blocks: Blocks, at: Any) -> Floats:
+def as_point(blocks: Blocks, at: Any) -> Floats:
+    """Read the point through which to slice."""
     axes = axes_of(blocks)
     if len(axes) == 2:
         raise ValueError(f"at applies only above 2D, and these blocks are in 2D; got {at!r}")

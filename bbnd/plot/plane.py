@@ -60,6 +60,11 @@ def axis_label(blocks: Blocks, number: int) -> str:
     return axis.label if axis.name else f"{axis_names(blocks)[number]} {axis.label}".strip()
 
 
+def slice_title(blocks: Blocks, pair: Pair, point: Floats) -> str:
+    """Say where a slice lies on the axes that it does not show."""
+    return ", ".join(f"{name} = {point[axis]:.6g}" for axis, name in enumerate(axis_names(blocks)) if axis not in pair)
+
+
 def field_limits(blocks: Blocks) -> Floats:
     """Return the (low, high) of the window on each axis, in the user's coordinates."""
     layout = blocks.plain.layout("plot")

@@ -54,7 +54,7 @@ def add_colour_bar(colours: "ScalarMappable", blocks: Blocks, where: Any) -> Non
         bar = where.figure.colorbar(colours, ax=where, extend=extend)
     else:
         bar = where.figure.colorbar(colours, cax=where.inset_axes((1.03, 0, 0.04, 1)), extend=extend)
-    bar.set_label(_rate_label(blocks), parse_math=False)
+    bar.set_label(rate_label(blocks), parse_math=False)
 
 
 def paint_polygons(ax: "Axes", blocks: Blocks, pair: Pair, colours: "ScalarMappable", boundaries: bool) -> None:
@@ -76,14 +76,19 @@ def paint_slice(
     ax: "Axes", blocks: Blocks, pair: Pair, colours: "ScalarMappable", boundaries: bool, *, at: Floats, limits: Floats
 ) -> None:
     """Paint the blocks that the plane through a point cuts."""
+    edges, cells = slice_cells(blocks, pair, at, limits, _SLICE_PIXELS)
+    _paint_labels(ax, blocks, blocks.plain.blocks_of(cells), edges, colours, boundaries)
+
+
+def slice_cells(blocks: Blocks, pair: Pair, at: Floats, limits: Floats, pixels: int) -> tuple[list[Floats], Ints]:
+    """Return the edges of a raster on the plane through a point, and the cell in each pixel. An image keeps its own."""
     layout = blocks.plain.layout("plot")
-    grid = layout.frame.edges if isinstance(layout, PixelLayout) else _even_edges(limits)
+    grid = layout.frame.edges if isinstance(layout, PixelLayout) else np.linspace(*limits.T, pixels + 1, axis=1)
     edges = [grid[axis] for axis in pair]
     across, up = np.meshgrid(*((own[:-1] + own[1:]) / 2 for own in edges))
     points = np.tile(at, (across.size, 1))
     points[:, pair[0]], points[:, pair[1]] = across.ravel(), up.ravel()
-    labels = blocks.plain.blocks_of(layout.locate(points)).reshape(across.shape)
-    _paint_labels(ax, blocks, labels, edges, colours, boundaries)
+    return edges, layout.locate(points).reshape(across.shape)
 
 
 def paint_projection(ax: "Axes", blocks: Blocks, pair: Pair, colours: "ScalarMappable", boundaries: bool) -> None:
@@ -129,10 +134,6 @@ def _paint_labels(
         ax.add_collection(LineCollection(sides, colors="white", **_boundary_style(blocks)), autolim=False)
 
 
-def _even_edges(limits: Floats) -> Floats:
-    return np.linspace(limits[:, 0], limits[:, 1], _SLICE_PIXELS + 1, axis=1)
-
-
 def _fills(blocks: Blocks, colours: "ScalarMappable") -> Floats:
     return np.asarray(colours.to_rgba(np.maximum(blocks.plain.rates, colours.get_clim()[0])))
 
@@ -148,7 +149,8 @@ def _as_path(shape: shapely.Geometry, pair: Pair) -> "Path":
     return Path.make_compound_path(*(Path(shapely.get_coordinates(ring)[:, pair], closed=True) for ring in rings))
 
 
-def _rate_label(blocks: Blocks) -> str:
+def rate_label(blocks: Blocks) -> str:
+    """Name the rate, with its unit."""
     if blocks.options.get("background"):
         return "counts / background"
     layout, axes = blocks.plain.layout("plot"), axes_of(blocks)

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from bbnd.analysis.sources.sources import Sources
+    from bbnd.results.rate_map import RateMap
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,6 +60,10 @@ class Blocks:
     def __post_init__(self) -> None:
         object.__setattr__(self, "block_of_cell", read_only(np.asarray(self.block_of_cell, np.int32)))
         object.__setattr__(self, "options", MappingProxyType(dict(self.options)))
+        # The cells carry these too, so that another search of them gives rates of the same kind.
+        weighting = {name: self.options[name] for name in ("background", "exposure_unit") if self.options.get(name)}
+        if weighting != self.cells.weighting:
+            object.__setattr__(self, "cells", replace(self.cells, weighting=weighting))
 
     def __reduce__(self) -> tuple[Any, ...]:
         fields = (self.cells, self.block_of_cell, self.log_posterior, dict(self.options), self.notes, self.history)
@@ -97,7 +102,10 @@ class Blocks:
 
     @property
     def rate_errors(self) -> Floats:
-        """The standard error of each rate, with the boundaries held fixed. An empty block's is that of one event."""
+        """The standard error of each block's mean rate, with the boundaries held fixed; an empty block's is one event.
+
+        It is not the error of the rate at a place within the block. For that, use `rate_map`.
+        """
         return self.plain.attach_rate_units(self.plain.rate_errors)
 
     @property
@@ -162,6 +170,34 @@ class Blocks:
 
         return find_sources(self)
 
+    def rate_map(self, *, draws: int = 16, seed: int = 0) -> "RateMap":
+        """Return a smooth map of the rate with a band: the average of the partitions of random halves of the events.
+
+        It is made from the cells, so it does not depend on the options of the search that found these blocks.
+
+        Parameters
+        ----------
+        draws : int
+            The number of partitions. More take longer in proportion, and give a slightly smoother map.
+        seed : int
+            Chooses the halves. The map does not depend on the number of threads.
+
+        Returns
+        -------
+        RateMap
+
+        Examples
+        --------
+        >>> import bbnd, numpy as np
+        >>> points = np.random.default_rng(0).random((2000, 2))
+        >>> mean, low, high = bbnd.segment(points, window=[(0, 1), (0, 1)]).rate_map().rate([0.5, 0.5])
+        >>> bool(low[0] < 2000 < high[0])
+        True
+        """
+        from bbnd.api.rate_map import make_rate_map
+
+        return make_rate_map(self, draws, seed)
+
     def to_table(self) -> "Table":
         """Return an astropy table with a row for each block."""
         from bbnd.results.block_table import block_table
@@ -198,7 +234,7 @@ def make_blocks(
     """Assemble a search's result. The cells' notes come before the search's."""
     if cells.layout is not None and cells.layout.dimension == 1:
         block_of_cell = _in_order(np.asarray(block_of_cell))
-    options["version"] = __version__
+    options = {**cells.weighting, **options, "version": __version__}
     return Blocks(cells, block_of_cell, float(log_posterior), options, (*cells.notes, *notes), history)
 
 

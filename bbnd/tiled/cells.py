@@ -14,7 +14,7 @@ import numpy as np
 
 from bbnd.base.adjacency import as_matrix, from_faces
 from bbnd.base.types import Bools, Floats, Ints
-from bbnd.calibration.graph.table import weighted_faces
+from bbnd.calibration.graph.boundaries import weighted_faces
 from bbnd.geometry.moments import shortest
 from bbnd.geometry.voronoi.cells import Field, voronoi_cells
 from bbnd.geometry.voronoi.clipping import clipped_cells

@@ -9,17 +9,28 @@ from bbnd.base.types import Ints
 from bbnd.models.evidence import Evidence
 from bbnd.models.prior import Prior
 from bbnd.search.graph.engine import search
-from bbnd.search.graph.partition import as_graph, connected_parts, contract
+from bbnd.search.graph.ladder import add_wide_blocks
+from bbnd.search.graph.partition import Graph, as_graph, connected_parts, contract
 from bbnd.search.graph.refine import Partition, refine
 from bbnd.tiled.cells import TILE
 from bbnd.tiled.patches import Sketch, Verdict
 
 
 class Joined(NamedTuple):
-    """The whole field's blocks, and what each tile must be told of them."""
+    """The whole field's blocks, on the graph of patches, and which of those each tile sees."""
 
     partition: Partition
-    verdicts: list[Verdict]
+    graph: Graph
+    nodes: list[Ints]
+
+    @property
+    def verdicts(self) -> list[Verdict]:
+        """What each tile must be told of the blocks."""
+        return [_verdict(self.partition, nodes) for nodes in self.nodes]
+
+    def with_wide_blocks(self, evidence: Evidence, prior: Prior) -> "Joined":
+        """Scan the whole field for what is wide and faint. This comes last, as polishing would wear it away."""
+        return self._replace(partition=add_wide_blocks(self.graph, self.partition, evidence, prior))
 
 
 def join(sketches: list[Sketch], evidence: Evidence, prior: Prior) -> Joined:
@@ -36,7 +47,7 @@ def join(sketches: list[Sketch], evidence: Evidence, prior: Prior) -> Joined:
     parts = connected_parts(graph.adjacency, labels.astype(np.int32))
     merged = search(contract(graph, parts), evidence, prior)[0]
     best = refine(graph, merged._replace(labels=merged.labels[parts]), evidence, prior)
-    return Joined(best, [_verdict(best, node) for node in nodes])
+    return Joined(best, graph, nodes)
 
 
 def _verdict(partition: Partition, nodes: Ints) -> Verdict:

@@ -106,4 +106,4 @@ def search_tiles(client: "Client", tiles: Tiles, rules: Rules) -> tuple[Joined, 
             score = best.partition.log_posterior
         if gain < 0.1 * len(best.partition.blocks.statistics):
             break
-    return best, patch_of_node
+    return best.with_wide_blocks(evidence, rules.prior), patch_of_node

@@ -129,7 +129,8 @@ def _segment(
     field, intake = settled.field, settled.intake
     tiles = lay_tiles(client, source, settled, events_per_tile)
     rules, notes = whole_field_rules(tiles.accounts, len(source.axes), model, **costs)
-    (found, verdicts), patch_of_node = search_tiles(client, tiles, rules)
+    joined, patch_of_node = search_tiles(client, tiles, rules)
+    found, verdicts = joined.partition, joined.verdicts
 
     canvas = make_canvas(field, settled.bounds, intake, sum(account.cells for account in tiles.accounts))
     drawing = {"canvas": shared(client, canvas), "convex": field.window.is_convex}

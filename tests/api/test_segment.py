@@ -151,3 +151,11 @@ def test_bad_graphs_are_named(values, word):
     graph.add_nodes_from("ab", **values)
     with pytest.raises(ValueError, match=word):
         bbnd.coalesce(graph)
+
+
+@pytest.mark.parametrize("weights", [{"background": np.full((9, 9), 5.0)}, {"exposure": np.ones((9, 9)) * u.ks}])
+def test_searching_the_cells_again_gives_rates_of_the_same_kind(rng, tmp_path, weights):
+    blocks = bbnd.segment_counts(rng.poisson(5, (9, 9)), edges=[np.arange(10) * u.m] * 2, **weights)
+    blocks.save(tmp_path / "saved")
+    for cells in (blocks.cells, blocks.cells.graph, bbnd.load(tmp_path / "saved").cells):
+        assert repr(bbnd.coalesce(cells).rates) == repr(blocks.rates)

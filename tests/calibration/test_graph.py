@@ -8,7 +8,7 @@ from scipy.stats import binom
 import bbnd
 from bbnd.base.adjacency import faces
 from bbnd.calibration.graph.noise import graph_of
-from bbnd.calibration.graph.table import Kind, look_up_graph
+from bbnd.calibration.graph.table import Kind, extrapolations, look_up_graph
 
 RATE, TRIALS = 0.2, 150
 VIGNETTING = np.exp(-(np.mgrid[-1:1:20j, -1:1:20j] ** 2).sum(axis=0))
@@ -80,9 +80,18 @@ def test_a_bare_graph_is_calibrated_on_the_spot(rng):
 
 
 def test_the_penalty_rises_with_size_and_rarity_and_says_when_it_extrapolates():
-    by_size = [look_up_graph(Kind(2, 10**power), 0.05) for power in range(1, 10)]
-    by_rarity = [look_up_graph(Kind(3, 1000), rate) for rate in (0.6, 0.2, 0.05, 0.001, 1e-6)]
-    assert all((np.diff([penalty for penalty, _ in found]) > 0).all() for found in (by_size, by_rarity))
-    assert [bool(notes) for _, notes in by_rarity] == [True, False, False, False, True]
-    assert by_size[-1][1]
-    assert not by_size[3][1]
+    kinds, rates = [Kind(2, 10**power) for power in range(1, 10)], (0.6, 0.2, 0.05, 0.001, 1e-6)
+    assert (np.diff([look_up_graph(kind, 0.05) for kind in kinds]) > 0).all()
+    assert (np.diff([look_up_graph(Kind(3, 1000), rate) for rate in rates]) > 0).all()
+    assert [bool(extrapolations(Kind(3, 1000), rate)) for rate in rates] == [True, False, False, False, True]
+    assert [bool(extrapolations(kind, 0.05)) for kind in kinds] == [False] * 7 + [True] * 2
+
+
+def test_a_penalty_holds_the_ladder_to_the_false_alarm_that_it_implies(rng):
+    cells = bbnd.tessellate(rng.random((500, 2)))
+    for rate in (0.2, 0.001):
+        options = bbnd.coalesce(cells, false_alarm=rate).options
+        again = bbnd.coalesce(cells, penalty=options["penalty"]).options
+        assert again["ladder_alarms"] == pytest.approx(options["ladder_alarms"])
+    assert bbnd.coalesce(cells, penalty=1e6).options["ladder_alarms"] == 0
+    assert bbnd.coalesce(cells, penalty=2, boundary_weight=0.3).options["ladder_alarms"] == 0

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import distance_transform_edt
 
+import bbnd
 from bbnd.api.tessellation import cells_of_pixels
 
 
@@ -89,3 +90,29 @@ def test_bad_options_are_refused(options, words):
 def test_too_many_pixels_are_refused_before_any_copy():
     with pytest.raises(ValueError, match="bin or crop"):
         cells_of_pixels(np.broadcast_to(0, (10**6, 10**6)))
+
+
+@pytest.mark.parametrize("shape", [(64, 64), (20, 20, 20)])
+@pytest.mark.parametrize("counts", [(500, 500), (10**9,), (7, 30, 9)])
+def test_lone_pixels_stand_out_from_empty_space(shape, counts):
+    image, places = np.zeros(shape, int), [(3 + 5 * k,) * len(shape) for k in range(len(counts))]
+    image[tuple(np.transpose(places))] = counts
+    blocks = bbnd.segment_counts(image)
+    np.testing.assert_array_equal(blocks.rates[blocks.labels], image)
+    assert len(blocks) == len(counts) + 1
+
+
+@pytest.mark.parametrize("mean", [0.5, 20])
+def test_a_patch_in_empty_space_keeps_its_rim_and_its_rate(rng, mean):
+    image, exposure = np.zeros((400, 400), int), np.ones((400, 400))
+    image[200:210, 200:210], exposure[:, :30] = rng.poisson(mean, (10, 10)), 0
+    blocks = bbnd.segment_counts(image, exposure=exposure)
+    assert blocks.volumes.sum() == exposure.sum()
+    assert blocks.counts[blocks.labels[205, 205]] >= 0.9 * image.sum()
+    assert blocks.volumes[blocks.labels[205, 205]] == pytest.approx(100, rel=0.3)
+
+
+@pytest.mark.parametrize("mean", [0.002, 0.05, 1])
+def test_noise_has_no_empty_cells(rng, mean):
+    exposure = np.exp(-2 * (np.mgrid[-1:1:150j, -1:1:150j] ** 2).sum(axis=0))
+    assert all(cells_of_pixels(rng.poisson(mean * exposure), exposure=exposure).counts.all() for _ in range(10))

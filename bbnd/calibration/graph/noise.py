@@ -5,8 +5,9 @@ from numpy.random import Generator
 
 from bbnd.base.adjacency import as_matrix, from_matrix
 from bbnd.base.axes import Axis
-from bbnd.base.types import Floats
-from bbnd.calibration.graph.table import Kind, weighted_faces
+from bbnd.base.types import Floats, Ints
+from bbnd.calibration.graph.boundaries import Boundaries, weighted_faces
+from bbnd.calibration.graph.table import Kind
 from bbnd.geometry.cells import Cells
 from bbnd.geometry.field import Events, settle_field
 from bbnd.geometry.pixels import PixelFrame, PixelLayout, pixel_cells
@@ -21,19 +22,30 @@ def kind_of(cells: Cells) -> Kind:
     assert cells.layout is not None
     occupancy = getattr(cells.layout, "occupancy", None)
     counts_per_pixel = 0.0
-    if occupancy is not None:  # with means that a few bright sources do not sway
-        counts_per_pixel = float(
-            np.exp(np.log(np.maximum(cells.counts, 1)).mean()) / np.mean(1 / occupancy.astype(float))
-        )
+    if occupancy is not None and (held := cells.counts > 0).any():  # with means that a few bright sources do not sway
+        counts_per_pixel = float(np.exp(np.log(cells.counts[held]).mean()) / np.mean(1 / occupancy[held].astype(float)))
     return Kind(cells.layout.dimension, len(cells), counts_per_pixel, isinstance(cells.layout, PixelLayout))
 
 
-def graph_of(cells: Cells) -> Graph:
+def graph_of(cells: Cells, trial: Boundaries | None = None) -> Graph:
     """Return the graph that the engine searches."""
     adjacency = cells.adjacency
     if isinstance(layout := cells.layout, VoronoiLayout | PixelLayout):
-        adjacency = weighted_faces(adjacency, layout.dimension, layout.occupancy, layout.at_wall)
+        adjacency = weighted_faces(adjacency, layout.dimension, layout.occupancy, layout.at_wall, trial)
     return as_graph(cells.statistics, adjacency)
+
+
+def graph_of_groups(cells: Cells, groups: Graph, hosts: Ints, group_of_cell: Ints, counts: Ints) -> Graph:
+    """Return the graph to search when only the `hosts` hold events, and each has taken in a group of the cells."""
+    adjacency = groups.adjacency
+    if isinstance(layout := cells.layout, VoronoiLayout | PixelLayout):
+        if layout.dimension <= 3:
+            adjacency = adjacency._replace(boundary=np.ones_like(adjacency.boundary))
+        own_share = cells.volumes[hosts] / np.bincount(group_of_cell, cells.volumes)
+        occupancy = None if layout.occupancy is None else layout.occupancy[hosts] * own_share
+        at_wall = np.bincount(group_of_cell, layout.at_wall) > 0
+        adjacency = weighted_faces(adjacency, layout.dimension, occupancy, at_wall)
+    return as_graph(np.column_stack([counts, groups.statistics[:, 1]]), adjacency)
 
 
 def flat_cells(

@@ -1,8 +1,6 @@
-"""The prior on partitions that gives a chosen false-alarm probability in two or more dimensions.
+"""The penalty that gives a chosen false-alarm probability in two or more dimensions, among the cells themselves.
 
-The boundary weight is set a little above where winding blocks of noise start to pay for themselves. False alarms are
-then small, local and rare, and the penalty that silences them comes from ``tables/coalescence.json``, which
-``scripts/calibrate_coalescence.py`` writes.
+It comes from ``tables/coalescence.json``, which ``scripts/calibrate_coalescence.py`` writes.
 """
 
 import json
@@ -12,21 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bbnd.base.adjacency import Adjacency
-from bbnd.base.types import Bools, Floats
-
-#: The boundary weight for continuous positions, by dimension.
-_WEIGHTS = {2: 0.17, 3: 0.043, 4: 0.075, 5: 0.075, 6: 0.08, 7: 0.085, 8: 0.095, 9: 0.11, 10: 0.135}
-#: The weight that a face between two full pixels needs: they are noisier than Voronoi cells and have fewer faces.
-_FULL_PIXEL_WEIGHTS = {2: 0.56, 3: 0.48}
-_FULL_PIXEL_WEIGHT = 0.5
-#: A block pays nothing along the window's wall, so noise would gather there. Each face that meets the wall counts for
-#: this many more, at which a square, a strip and a torus alarm equally often.
-_EDGE_CORRECTIONS = {2: 4.5, 3: 2.3}
-#: That edge correction sets in between these numbers of cells. With fewer, all are at the wall.
-_EDGE_RAMP = (10, 300)
-#: Noise has less room to wind among fewer cells than this, so the weight is eased.
-_ROOMY = 3000
 #: With fewer events a pixel than this, a lattice is as good as continuous.
 _SPARSE = 0.002
 
@@ -40,11 +23,6 @@ class Kind(NamedTuple):
     pixels: bool = False  # cells made of whole pixels, as opposed to the Voronoi cells of rounded positions
 
 
-def boundary_weight_for(dimension: int, cells: int) -> float:
-    """Return the default boundary weight."""
-    return _WEIGHTS[dimension] * min(1.0, cells / _ROOMY) ** 0.12
-
-
 def lowest_penalty(events_per_cell: float) -> float:
     """Return the penalty below which even two equal cells stay apart. No calibration goes lower."""
     return -1 - _occam(max(events_per_cell, 1))
@@ -55,54 +33,45 @@ def _occam(times_brighter: float) -> float:
     return 0.5 * float(np.log(times_brighter))
 
 
-def weighted_faces(adjacency: Adjacency, dimension: int, occupancy: Floats | None, at_wall: Bools) -> Adjacency:
-    """Scale the faces so that one boundary weight suits every part of a field."""
-    start, neighbour, boundary = adjacency
-    degree = np.diff(start)
-    if dimension > 3:
-        # Most cells here touch the window, and one with few faces left would be cheap to cut out. Give each about 6.
-        total = np.bincount(np.repeat(np.arange(len(degree)), degree), boundary, len(degree))
-        scale = np.sqrt(6 / np.maximum(total, 1e-6)).astype(np.float32)
-        boundary = boundary * (np.repeat(scale, degree) * scale[neighbour])
-    if occupancy is not None:
-        full = _FULL_PIXEL_WEIGHTS.get(dimension, _FULL_PIXEL_WEIGHT) / _WEIGHTS[dimension]
-        scale = (1 + (full - 1) * occupancy**1.5).astype(np.float32)
-        boundary = boundary * np.minimum(np.repeat(scale, degree), scale[neighbour])
-    if dimension in _EDGE_CORRECTIONS:
-        arcs = np.flatnonzero(at_wall[neighbour])
-        arcs = arcs[at_wall[np.searchsorted(start, arcs, side="right") - 1]]
-        boundary = boundary.copy()
-        boundary[arcs] += np.interp(np.log(len(degree)), np.log(_EDGE_RAMP), [0, _EDGE_CORRECTIONS[dimension]])
-    return Adjacency(start, neighbour, boundary)
+def is_tabulated(kind: Kind) -> bool:
+    """Return whether the table covers such cells. It lacks crowded pixels above 3D."""
+    return kind.dimension <= 3 or kind.counts_per_pixel <= 10 * _SPARSE
 
 
-def look_up_graph(kind: Kind, false_alarm: float) -> tuple[float, tuple[str, ...]] | None:
-    """Return the default model's penalty, with a note if it is extrapolated; or None where no table applies."""
-    if kind.dimension > 3 and kind.counts_per_pixel > 10 * _SPARSE:
-        return None
-    families = _table()["families"]
-    continuous = {family["dimension"]: family for family in families if family["counts_per_pixel"] == 0}
-    if kind.dimension > 3 or kind.counts_per_pixel <= _SPARSE:
-        place, ladder = float(kind.dimension), sorted((float(key), family) for key, family in continuous.items())
-    else:
-        alike = [
-            f
-            for f in families
-            if f["dimension"] == kind.dimension and kind.pixels in f["pixels"] and f["counts_per_pixel"]
-        ]
-        place = np.log(kind.counts_per_pixel)
-        ladder = [(np.log(_SPARSE), continuous[kind.dimension]), *((np.log(f["counts_per_pixel"]), f) for f in alike)]
-    places = [place for place, _ in ladder]
-    penalty = np.interp(place, places, [_penalty_in(family, kind.cells, false_alarm) for _, family in ladder])
-    if kind.counts_per_pixel > (brightest := ladder[-1][1]["counts_per_pixel"]) > 0:
+def look_up_graph(kind: Kind, false_alarm: float) -> float:
+    """Return the default model's penalty."""
+    place, places, families = _families_round(kind)
+    penalty = np.interp(place, places, [_penalty_in(family, kind.cells, false_alarm) for family in families])
+    if kind.counts_per_pixel > (brightest := families[-1]["counts_per_pixel"]) > 0:
         penalty -= _occam(kind.counts_per_pixel / brightest)
-    largest = ladder[int(np.abs(np.subtract(places, place)).argmin())][1]["cells"][-1]
+    return max(float(penalty), lowest_penalty(kind.counts_per_pixel))
+
+
+def extrapolations(kind: Kind, false_alarm: float) -> tuple[str, ...]:
+    """Return a note for each way in which the penalty lies far beyond the table."""
+    place, places, families = _families_round(kind)
+    largest = families[int(np.abs(np.subtract(places, place)).argmin())]["cells"][-1]
     notes = []
     if kind.cells > 100 * largest:
         notes.append(f"The penalty is extrapolated from simulations of {largest:,} cells to {kind.cells:,}.")
     if not 0.001 <= false_alarm <= 0.2:
         notes.append(f"The penalty is extrapolated: false_alarm is calibrated from 0.001 to 0.2, not {false_alarm:g}.")
-    return max(float(penalty), lowest_penalty(kind.counts_per_pixel)), tuple(notes)
+    return tuple(notes)
+
+
+def _families_round(kind: Kind) -> tuple[float, list[float], list[dict[str, Any]]]:
+    """Return where the kind lies along a run of families, by dimension or by counts a pixel, and where they lie."""
+    families = _table()["families"]
+    continuous = {family["dimension"]: family for family in families if family["counts_per_pixel"] == 0}
+    if kind.dimension > 3 or kind.counts_per_pixel <= _SPARSE:
+        return kind.dimension, list(continuous), list(continuous.values())
+    alike = [
+        family
+        for family in families
+        if family["dimension"] == kind.dimension and kind.pixels in family["pixels"] and family["counts_per_pixel"]
+    ]
+    places = np.log([_SPARSE, *(family["counts_per_pixel"] for family in alike)]).tolist()
+    return float(np.log(kind.counts_per_pixel)), places, [continuous[kind.dimension], *alike]
 
 
 def alarm_rate(false_alarm: Any) -> Any:

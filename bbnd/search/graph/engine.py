@@ -16,7 +16,7 @@ def search(cells: Graph, evidence: Evidence, prior: Prior, refined: bool = True)
 
     With no prior and no refinement, the merges are made in the paper's order.
     """
-    rule = merge_as_published if prior == (0, 0) and not refined else merge
+    rule = merge_as_published if prior == Prior(0, 0) and not refined else merge
     labels, history = rule(*cells, evidence, prior)
     merged = scored(cells, labels.astype(np.int32, copy=False), evidence, prior)
     if not refined:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbnd.base.adjacency import Adjacency
+from bbnd.base.adjacency import Adjacency, owners
 from bbnd.base.compiled import kernel, step
 from bbnd.base.threads import in_threads, spans, thread_count
 from bbnd.base.types import Floats, Ints
@@ -42,6 +42,13 @@ def label_count(labels: Ints) -> int:
     return int(labels.max(initial=-1)) + 1
 
 
+def labels_of_groups(group_of_node: Ints, labels: Ints) -> Ints:
+    """Return the label of each group, given that of its nodes."""
+    shared = np.empty(label_count(group_of_node), np.int32)
+    shared[group_of_node] = labels
+    return shared
+
+
 def contract(graph: Graph, labels: Ints) -> Graph:
     """Return the graph that has one node for each label."""
     count = label_count(labels)
@@ -51,6 +58,13 @@ def contract(graph: Graph, labels: Ints) -> Graph:
     degree, neighbour, boundary = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     adjacency = Adjacency(np.append(0, np.cumsum(degree)), neighbour, boundary)
     return Graph(totals(graph.statistics, labels, count), adjacency)
+
+
+def within_blocks(graph: Graph, labels: Ints) -> Graph:
+    """Return the graph without its arcs between blocks."""
+    start, neighbour, boundary = graph.adjacency
+    inner = labels[owners(graph.adjacency)] == labels[neighbour]
+    return Graph(graph.statistics, Adjacency(np.append(0, np.cumsum(inner))[start], neighbour[inner], boundary[inner]))
 
 
 def log_posterior(blocks: Graph, evidence: Evidence, prior: Prior) -> float:

@@ -27,6 +27,7 @@ from bbnd.search.graph.partition import (
     contract,
     group,
     label_count,
+    labels_of_groups,
     log_posterior,
     totals,
 )
@@ -88,8 +89,7 @@ def _improve(graph: Graph, labels: Ints, evidence: Evidence, prior: Prior, contr
     if len(labels) > _COARSEST:
         patch = patches(graph.adjacency, labels)
         if label_count(patch) < 0.6 * len(labels):
-            coarse = np.empty(label_count(patch), np.int32)
-            coarse[patch] = labels
+            coarse = labels_of_groups(patch, labels)
             discounted = prior._replace(boundary_weight=prior.boundary_weight * _COARSE_DISCOUNT)
             labels = _improve(contract(graph, patch), coarse, evidence, discounted, _COARSE_CONTRASTS)[patch]
     labels = move_boundaries(graph, labels, evidence, prior)

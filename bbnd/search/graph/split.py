@@ -1,6 +1,7 @@
 """Proposals to split blocks: offer every node a rate some way above or below its block's, and see who takes it."""
 
 import numpy as np
+from numpy.random import Generator
 
 from bbnd.base.adjacency import Adjacency
 from bbnd.base.compiled import kernel
@@ -47,13 +48,18 @@ def inner_costs(adjacency: Adjacency, labels: Ints, boundary_weight: float) -> F
     return costs
 
 
+def patches(adjacency: Adjacency, labels: Ints, rng: Generator | None = None) -> Ints:
+    """Group the nodes of each block into compact patches of a few, for a coarser graph: in order, or at random."""
+    order = np.arange(len(labels), dtype=np.int32)
+    return _patches(adjacency, labels, order if rng is None else rng.permutation(order))
+
+
 @kernel
-def patches(adjacency: Adjacency, labels: Ints) -> Ints:
-    """Group the nodes of each block into compact patches of a few, for a coarser graph."""
+def _patches(adjacency: Adjacency, labels: Ints, order: Ints) -> Ints:
     start, neighbour, _ = adjacency
     patch = np.zeros(len(labels), np.int32)  # from 1 until the end
     count = 0
-    for node in range(len(labels)):
+    for node in order:
         if patch[node]:
             continue
         size, fallback = 1, 0
