@@ -1,8 +1,6 @@
 """``python -m bbnd``."""
 
-import sys
-
-from bbnd.cli.main import main
+from bbnd.cli.main import launch
 
 if __name__ == "__main__":
-    sys.exit(main())
+    launch()

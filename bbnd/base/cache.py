@@ -5,15 +5,17 @@ that mended only a callee, it would go on running the old code.
 """
 
 import hashlib
+import os
 import pickle
 import re
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numba
 from numba.core.caching import CacheImpl, FunctionCache, IndexDataCacheFile, NullCache
+from numba.core.runtime import rtsys
 
 _PACKAGE = Path(__file__).parents[1]
 _LOCATORS: list[Any] = CacheImpl._locator_classes
@@ -103,16 +105,37 @@ class _Store:
 class _Cache(FunctionCache):
     """On a full or read-only disk, the code is used and not kept."""
 
+    folders: ClassVar[set[str]] = set()
+    failure: ClassVar[OSError | None] = None
+
     def __init__(self, function: Any) -> None:
         super().__init__(function)
         others = [own.get_cache_path() for own in _installed(function, function.__code__.co_filename)]
         self._cache_file = _Store(
             [self.cache_path, *others], self._impl.filename_base, self._impl.locator.get_source_stamp()
         )
+        self.folders.add(self.cache_path)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Load code. numba would first import all that it can compile, though only its runtime is needed."""
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):
+        try:
             super().save_overload(sig, data)
+        except OSError as error:
+            _Cache.failure = error
+
+
+def kept_in() -> Path:
+    """Return the folder under which compiled code is kept. Raise ValueError if some of it could not be."""
+    if _Cache.failure is not None:
+        reason = _Cache.failure.strerror or _Cache.failure
+        raise ValueError(
+            f"compiled code could not be kept ({reason}); set NUMBA_CACHE_DIR to a folder that can take it"
+        )
+    return Path(os.path.commonpath(list(_Cache.folders)))
 
 
 def cache_of(function: Any) -> Any:

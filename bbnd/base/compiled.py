@@ -1,33 +1,36 @@
 """How kernels are compiled: cached on disk, free of the interpreter lock, and announced the first time."""
 
-import sys
 from collections.abc import Callable
 from typing import Any
 
 import numba
 from numba.core import event, sigutils
 from numba.core.ccallback import CFunc
-from numba.core.registry import CPUDispatcher
 
 from bbnd.base.cache import cache_of, key_cache_on_sources
+from bbnd.base.linking import Dispatcher, KernelCompiler, StepCompiler
+from bbnd.base.progress import say
 
 Function = Callable[..., Any]
+
+_OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile a function that Python calls, with any further options of ``numba.njit``."""
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
-    return Kernel(function, {}, {"nopython": True, "nogil": True, "error_model": "numpy", **options})
+    return Kernel(function, {}, {**_OPTIONS, "nogil": True, **options}, KernelCompiler)
 
 
 def step(function: Function) -> Function:
     """Compile a function that only kernels call. It is cached as part of them, and needs no Python wrapper."""
-    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return numba.njit(**options)(function)
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    return Dispatcher(function, {}, {**_OPTIONS, "no_cpython_wrapper": True}, StepCompiler)
 
 
-class Kernel(CPUDispatcher):
+class Kernel(Dispatcher):
     """What ``numba.njit`` makes, with our cache."""
 
     def __init__(self, py_func: Function, *settings: Any) -> None:
@@ -65,11 +68,11 @@ class _Announcer(event.Listener):
         module = happening.data["dispatcher"].py_func.__module__ or ""
         if not self.announced and module.startswith("bbnd.") and module != "bbnd.models.evidence":
             self.announced = True
-            print("bbnd: compiling for this machine; later runs reuse the result", file=sys.stderr, flush=True)
+            say("bbnd: compiling for this machine; later runs reuse the result")
 
     def on_end(self, happening: Any) -> None:
         pass
 
 
 key_cache_on_sources()
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", announcer := _Announcer())

@@ -1,6 +1,5 @@
 """Running a command on many files: each into a folder of its own, with one table that sums them up."""
 
-import sys
 from argparse import Namespace
 from collections.abc import Callable, Generator
 from contextlib import ExitStack, closing
@@ -9,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bbnd.base.processes import in_processes
-from bbnd.base.progress import showing_progress, track
+from bbnd.base.progress import say, track
 from bbnd.base.threads import thread_count
 from bbnd.base.workers import as_they_finish, dask_client
 from bbnd.cli.job import Outcome, failure, run_job
@@ -37,13 +36,11 @@ def run_many(options: Namespace) -> bool:
         # Removing this folder also clears up after any worker that is killed while writing.
         staging = None if folder is None else stack.enter_context(staging_folder(folder.resolve()))
         results = stack.enter_context(closing(_run(list(names), options, staging)))
-        if not options.quiet:
-            stack.enter_context(showing_progress())
         for path, outcome in track(results, "files", len(names)):
             outcomes[path] = outcome
             if "error" in outcome:
                 reason = outcome["error"].removeprefix(one_line(f"{path}: "))
-                print(one_line(f"bbnd: {names[path]}: {reason}"), file=sys.stderr)
+                say(one_line(f"bbnd: {names[path]}: {reason}"))
     rows = [{"file": name, **outcomes[path]} for path, name in names.items()]
     summary = None if folder is None else _write_summary(rows, folder, options)
     if options.json:

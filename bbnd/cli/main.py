@@ -7,8 +7,9 @@ Each command is a module of this package with:
 - ``run(path, options)``, which works on one file and returns a `Report`. It prints and writes nothing itself.
 
 A command that reads no file sets ``READS_FILES = False``, and its `path` is None. With ``--stack``,
-`path` is the list of all the files. Nothing heavier than the standard library may be imported until `run` is called,
-so that ``--help`` is instant.
+`path` is the list of all the files. One that makes no report has ``perform(options)`` in place of `run`, and takes none
+of the shared options. Nothing heavier than the standard library may be imported until one of them is called, so that
+``--help`` is instant.
 """
 
 import argparse
@@ -22,12 +23,13 @@ from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import Any, NoReturn
 
+from bbnd.base.progress import say, showing_progress
 from bbnd.cli.options import add_shared_options
 from bbnd.cli.quiet import without_warnings
 from bbnd.jobs.report import explain, one_line
 from bbnd.version import __version__
 
-COMMANDS = ("demo", "segment", "lightcurve", "detect", "cluster")
+COMMANDS = ("demo", "segment", "lightcurve", "detect", "cluster", "compile")
 FAILED, MISUSED, INTERRUPTED = 1, 2, 130
 
 
@@ -53,7 +55,8 @@ def build_parser() -> argparse.ArgumentParser:
         module = import_module(f"bbnd.cli.{name}")
         command = commands.add_parser(name, help=module.SUMMARY, description=module.__doc__, allow_abbrev=False)
         module.add_options(command)
-        add_shared_options(command, reads_files=getattr(module, "READS_FILES", True))
+        if not hasattr(module, "perform"):
+            add_shared_options(command, reads_files=getattr(module, "READS_FILES", True))
     return parser
 
 
@@ -62,12 +65,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(_join_negative_values(sys.argv[1:] if arguments is None else arguments))
     os.environ["MPLBACKEND"] = "Agg"  # plots go to files, and there may be no display
     gc.set_threshold(100_000)  # at the default, the collector takes a tenth of a short run going over the imports
-    with _ending_as_interrupts(), without_warnings():
+    with _ending_as_interrupts(), without_warnings(), showing_progress(not options.quiet):
         return _run(options)
+
+
+def launch() -> NoReturn:
+    """Run the command line as a whole process."""
+    status = main()
+    gc.freeze()  # or Python would spend a tenth of a short run collecting, just before it gives all its memory back
+    sys.exit(status)
 
 
 def _run(options: argparse.Namespace) -> int:
     try:
+        if perform := getattr(import_module(f"bbnd.cli.{options.command}"), "perform", None):
+            perform(options)
+            return 0
         if len(options.files) > 1 and not getattr(options, "stack", False):
             from bbnd.cli.batch import run_many
 
@@ -78,13 +91,13 @@ def _run(options: argparse.Namespace) -> int:
         return 0
     except KeyboardInterrupt:
         with suppress(OSError):  # after a hang-up there is no terminal
-            print("bbnd: interrupted", file=sys.stderr, flush=True)
+            say("bbnd: interrupted")
         os._exit(INTERRUPTED)  # partial files are gone by now, and a normal exit would wait for the search's threads
     except BrokenPipeError:  # as in bbnd ... | head
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
     except (ValueError, OSError, MemoryError) as error:
-        print(f"bbnd: {explain(error)}", file=sys.stderr)
+        say(f"bbnd: {explain(error)}")
         return FAILED
 
 

@@ -9,7 +9,7 @@ from contextvars import copy_context
 from importlib import import_module
 from typing import TypeVar
 
-from bbnd.base.progress import showing_progress
+from bbnd.base.progress import waiting
 from bbnd.base.threads import set_threads
 from bbnd.cli.outputs import check_folder, deliver, stem_of
 from bbnd.jobs.report import Report, print_json, print_lines
@@ -24,7 +24,7 @@ def run_one(options: Namespace) -> None:
     path = options.files[0] if options.files else None
     if options.output:
         check_folder(options.output, may_hold_files=options.overwrite)
-    with nullcontext() if options.quiet else showing_progress():
+    with waiting(options.command):
         with about("standard input" if path == "-" else path) if len(options.files) == 1 else nullcontext():
             report = make_report(list(options.files) if getattr(options, "stack", False) else path, options)
         name = f"{'bbnd' if path is None else stem_of(path)}-{options.command}"

@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from bbnd.base.progress import waiting
 from bbnd.io.write.atomic import publish, staging_folder
 from bbnd.jobs.report import Report
 
@@ -57,6 +58,7 @@ class Result:
         return paths
 
 
+@waiting("writing")
 def write_report(report: Report, folder: Path, table_format: str) -> list[str]:
     """Write all of a report's files into a staging folder, and return their names."""
     from bbnd.io.write.tables import write_table

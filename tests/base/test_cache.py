@@ -39,7 +39,7 @@ def test_a_kernel_is_compiled_again_when_a_callee_in_another_file_changes(tmp_pa
 @pytest.fixture
 def ask(tmp_path, monkeypatch):
     """Return a function that compiles a fresh copy of one kernel, as a new process would, and says if it was cached."""
-    (path := tmp_path / "plain.py").write_text("def answer():\n    return 42\n")
+    (path := tmp_path / "lone_kernel.py").write_text("def answer():\n    return 42\n")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
