@@ -42,10 +42,10 @@ class Surroundings(NamedTuple):
     chosen: Timeline | None
 
     def fit(self, start: float, stop: float, reach: float, *, more_degrees: int = 0) -> Fit | None:
-        """Fit the background within `reach` lengths of an interval. None if a side has no quiet time.
+        """Fit the background within `reach` lengths of an interval. None if a side has no data.
 
-        Blocks that depart from the trend are not quiet. The fit is linear, so for several bands or detectors it is the
-        sum of their own backgrounds.
+        Blocks that depart from the trend are left out, unless a side has no others. The fit is linear, so for several
+        bands or detectors it is the sum of their own backgrounds.
         """
         cells, (low, high) = self.blocks.cells, self._window(start, stop, reach)
         spans = [(low, high, _BINS_OUTSIDE), (start, stop, _BINS_INSIDE)]
@@ -56,11 +56,12 @@ class Surroundings(NamedTuple):
         bins = gather(cells, first)._replace(noise=noise_of(self.blocks))
         times = bins.middles
         inside = (times > start) & (times < stop)
-        quiet = ~inside & ~self.trend.departs[self.blocks.block_of_cell[first]]
-        quiet &= (times > low) & (times < high) if self.chosen is None else self.chosen.holding(times) >= 0
-        sides = (times[quiet] < start).any(), (times[quiet] > stop).any()
-        if not inside.any() or not (all(sides) if self.chosen is None else any(sides)):
+        near = (times > low) & (times < high) if self.chosen is None else self.chosen.holding(times) >= 0
+        sides = np.array([near & (times <= start), near & (times >= stop)])
+        if not inside.any() or sides.any(axis=1).sum() < (2 if self.chosen is None else 1):
             return None
+        on_trend = sides & ~self.trend.departs[self.blocks.block_of_cell[first]]
+        quiet = np.where(on_trend.any(axis=1, keepdims=True), on_trend, sides).any(axis=0)
         return Fit(bins, inside, quiet, _polynomial(bins, quiet, (low, high), more_degrees))
 
     def _window(self, start: float, stop: float, reach: float) -> tuple[float, float]:

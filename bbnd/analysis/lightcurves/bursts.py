@@ -15,7 +15,7 @@ from bbnd.analysis.lightcurves.flares import episodes
 from bbnd.analysis.lightcurves.trend import Trend
 from bbnd.base.notes import Caution
 from bbnd.base.timeline import Timeline
-from bbnd.base.types import Floats
+from bbnd.base.types import Bools, Floats
 from bbnd.geometry.series.line import line_of
 from bbnd.results.blocks import Blocks
 
@@ -23,10 +23,12 @@ _SHARES = np.array([0.05, 0.25, 0.75, 0.95])
 #: In lengths of the burst: a step in which its wings are tried, and how far from it the background is fitted.
 _WING, _REACH = 0.25, 8.0
 #: The wings grow while the next step has this many standard deviations of excess, but only so many times.
-_FAINT, _MOST_WINGS = 1.5, 12
+_FAINT, _MOST_WINGS = 2.0, 12
 #: The background's mean squared residual, in standard errors, beyond which there is no steady level to measure from.
 _UNSTEADY = 3.0
 _RESAMPLES = 400
+#: A tail is followed for this many of its scales beyond the 95% point. An exponential one then has 0.1% left.
+_TAIL = 3.5
 #: A part of the burst begins and ends with the blocks that reach this share of its typical height.
 _BODY = 0.25
 _NO_BACKGROUND = "No T90 is given, as the brightest episode has no steady background; --background-times sets one."
@@ -62,7 +64,7 @@ def find_burst(blocks: Blocks, trend: Trend, background: Timeline | None = None)
     if (core := _extent(trend, background)) is None:
         return BurstSearch(None)
     around = Surroundings(blocks, trend, background)
-    start, stop = _with_wings(around, core)
+    start, stop = _with_tails(around, _with_wings(around, core))
     if (fit := around.fit(start, stop, _REACH)) is None or (fit.roughness > _UNSTEADY and background is None):
         return BurstSearch(None, (_NO_BACKGROUND,))
     line = line_of(blocks.cells)
@@ -115,9 +117,8 @@ def _extent(trend: Trend, background: Timeline | None) -> Floats | None:
     return np.array([steps.starts[bodies[parts[0]][0]], steps.stops[bodies[parts[-1]][-1]]])
 
 
-def _with_wings(around: Surroundings, ends: Floats) -> tuple[float, float]:
-    """Widen the burst at each end while the next stretch stands above the background, and add half such a stretch."""
-    line = line_of(around.blocks.cells)
+def _with_wings(around: Surroundings, ends: Floats) -> Floats:
+    """Widen the burst at each end while the next stretch stands above the background."""
     for side, outwards in ((1, 1), (0, -1)):
         for _ in range(_MOST_WINGS):
             wider = ends + outwards * _WING * np.ptp(ends) * (np.arange(2) == side)
@@ -127,12 +128,31 @@ def _with_wings(around: Surroundings, ends: Floats) -> tuple[float, float]:
             stretch = fit.inside & (outwards * (bins.middles - ends[side]) > 0)
             if around.chosen is not None and (around.chosen.holding(bins.middles[stretch]) >= 0).any():
                 break
-            scatter = np.linalg.norm((bins.errors(expected) * bins.weights)[stretch])
+            errors = bins.errors(expected)
+            scatter = np.linalg.norm(bins.weights[stretch] * errors[stretch])
+            scatter = np.hypot(scatter, np.linalg.norm(bins.weights[stretch] @ _influence(fit, errors, stretch)))
             if (bins.sums - expected * bins.weights)[stretch].sum() <= _FAINT * scatter:
                 break
             ends = wider
-    margins = np.minimum(_WING / 2 * np.ptp(ends), [(ends[0] - line.starts[0]) / 2, (line.stops[-1] - ends[1]) / 2])
-    return float(ends[0] - margins[0]), float(ends[1] + margins[1])
+    return ends
+
+
+def _with_tails(around: Surroundings, seen: Floats) -> tuple[float, float]:
+    """Widen the burst to hold the tails that its shape implies, which are too faint to see but move T90.
+
+    A box has its 5% and 95% points 0.4 T50 beyond its quartiles. What they lie beyond that is the scale of a tail.
+    """
+    line, outwards = line_of(around.blocks.cells), np.array([-1, 1])
+    room = abs(np.array([line.starts[0], line.stops[-1]]) - seen) / 2
+    ends = seen + outwards * np.minimum(_WING / 2 * np.ptp(seen), room)
+    for _ in range(2):  # a tail that was cut looks shorter than it is
+        if (fit := around.fit(ends[0], ends[1], _REACH)) is None or (total := _running_totals(fit, 0)[0])[-1] <= 0:
+            break
+        marks = _crossings(fit, total)
+        scales = np.diff(marks)[::2] - 0.4 * _lengths(marks)[1]
+        wanted = outwards * (marks[::3] - seen) + _TAIL * scales
+        ends = seen + outwards * wanted.clip(abs(ends - seen), np.minimum(room, np.ptp(seen)))
+    return float(ends[0]), float(ends[1])
 
 
 def _variance_of_choices(around: Surroundings, start: float, stop: float, lengths: Floats) -> Floats:
@@ -151,15 +171,21 @@ def _variance_of_choices(around: Surroundings, start: float, stop: float, length
 
 def _running_totals(fit: Fit, resamples: int) -> Floats:
     """Return the excess up to each edge in the burst, and again with the bins redrawn and the background refitted."""
-    bins, inside, quiet = fit.bins, fit.inside, fit.quiet
+    bins, inside = fit.bins, fit.inside
     expected = fit.curve(bins.middles)
     errors = bins.errors(np.where(inside, bins.levels, expected)) * np.sqrt(max(fit.roughness, 1))
-    noise = np.vstack([0 * errors, np.random.default_rng(0).normal(0, errors, (resamples, len(errors)))])
-    offset, scale = fit.curve.mapparms()
-    basis = legvander(offset + scale * bins.middles, fit.curve.degree())
-    shifts = np.linalg.lstsq(basis[quiet] / errors[quiet, None], (noise / errors)[:, quiet].T)[0]
-    net = (bins.levels - expected + noise)[:, inside] - (basis[inside] @ shifts).T
+    draws = np.random.default_rng(0).normal(size=(1 + resamples, inside.sum() + len(fit.curve)))
+    draws[0] = 0
+    net = (bins.levels - expected)[inside] + draws[:, : inside.sum()] * errors[inside]
+    net -= draws[:, inside.sum() :] @ _influence(fit, errors, inside).T
     return np.cumsum(np.pad(net * bins.amounts[inside], ((0, 0), (1, 0))), axis=1)
+
+
+def _influence(fit: Fit, errors: Floats, chosen: Bools) -> Floats:
+    """Return how the background moves in the chosen bins, with a column for each of its independent errors."""
+    offset, scale = fit.curve.mapparms()
+    basis = legvander(offset + scale * fit.bins.middles, fit.curve.degree())
+    return basis[chosen] @ np.linalg.pinv(np.linalg.qr(basis[fit.quiet] / errors[fit.quiet, None], mode="r"))
 
 
 def _crossings(fit: Fit, total: Floats) -> Floats:

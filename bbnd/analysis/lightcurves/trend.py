@@ -27,8 +27,9 @@ Curve = Callable[[Floats], Floats]
 #: The trend is fitted to at most this many bins, of at least so many counts, with at least so many to a coefficient.
 _MOST_BINS, _COUNTS_IN_BIN, _BINS_IN_SPAN = 5000, 20, 4
 _ROUNDS = 20
-#: In changepoints, what it would cost for the whole series to lie above its trend, or below it.
-_ABOVE, _BELOW = 3.0, 12.0
+#: In changepoints: the cost of each e-fold less time on the trend, and of the whole time below it. A dip at an end of
+#: the data costs most, as nothing shows that the level ever was higher there.
+_AWAY, _DIP, _OPEN_DIP = 3.0, 10.0, 100.0
 #: The weight of a spline's curvature, relative to its data. It only bridges gaps, so anything small will do.
 _BRIDGE = 1e-4
 
@@ -64,6 +65,11 @@ class _Series(NamedTuple):
     allowed: Bools  # the bins to which the trend may be fitted
     penalty: float
 
+    @property
+    def shares(self) -> Floats:
+        """The share of the allowed bins that each block holds."""
+        return np.bincount(self.step_of_bin, self.allowed) / self.allowed.sum()
+
     def trend(self, curve: Curve, *, rough: bool = True) -> Trend:
         """Set the blocks against a curve. If it may be `rough`, the quiet bins' scatter about it counts as noise."""
         fitted = curve(self.bins.middles)
@@ -88,9 +94,11 @@ class _Series(NamedTuple):
     def cost(self, trend: Trend, coefficients: int) -> float:
         """Return the misfit of a trend and the blocks that depart from it, plus their penalties."""
         own = np.where(trend.departs[self.step_of_bin], self.steps.levels[self.step_of_bin], np.nan)
-        departs = trend.departs & (np.bincount(self.step_of_bin, self.allowed) > 0)
-        shares = np.bincount(self.step_of_bin, self.allowed) / self.allowed.sum()
-        absence = (shares * np.where(trend.heights > 0, _ABOVE, _BELOW))[departs].sum()
+        departs = trend.departs & (self.shares > 0)
+        dips = departs & (trend.heights < 0)
+        at_an_end = np.logical_and.accumulate(dips) | np.logical_and.accumulate(dips[::-1])[::-1]
+        quiet = max(self.shares[~departs].sum(), 1 / len(self.allowed))
+        absence = -_AWAY * np.log(quiet) + self.shares[dips] @ np.where(at_an_end, _OPEN_DIP, _DIP)[dips]
         penalties = self.penalty * (coefficients / 2 + (departs[1:] | departs[:-1]).sum() + absence)
         return self.misfit(np.where(np.isnan(own), trend.curve(self.bins.middles), own)) + penalties
 
@@ -150,11 +158,13 @@ def _splines(series: _Series, polynomial: bool) -> Iterator[tuple[Floats, int]]:
 def _fits(series: _Series, knots: Floats, degree: int, departing: Bools) -> Iterator[Trend]:
     """Fit a spline without the blocks that depart from it, starting without these, and then from all the blocks.
 
+    The second fit keeps the lasting dips, and so sinks to the lower envelope.
     The farthest blocks are left out first, so that a poor first fit loses none that belong (graduated non-convexity).
     """
     bins = series.bins
     design = BSpline.design_matrix(bins.middles, knots, degree, extrapolate=True)
-    for left_out in (departing, np.zeros_like(departing)):
+    lasting = series.shares * _OPEN_DIP > 1
+    for left_out, anchors in ((departing, False), (np.zeros_like(departing), lasting)):
         trend = None
         for _ in range(_ROUNDS):
             if not (kept := ~left_out[series.step_of_bin] & series.allowed).any():
@@ -162,7 +172,7 @@ def _fits(series: _Series, knots: Floats, degree: int, departing: Bools) -> Iter
             trend = series.trend(
                 BSpline(knots, _least_squares(design, bins.levels, bins.weights * kept, degree), degree)
             )
-            distances = abs(trend.steps.levels - trend.expected) * trend.departs
+            distances = abs(trend.steps.levels - trend.expected) * (trend.departs & ~(anchors & (trend.heights < 0)))
             before, left_out = left_out, distances > distances[~left_out].max() / 3
             if (before == left_out).all():
                 break
