@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bbnd.analysis.clusters.backgrounds import Groups
-from bbnd.analysis.clusters.landscape import Landscape
+from bbnd.analysis.clusters.landscape import Landscape, seeded
 from bbnd.analysis.peaks.ratio import signed_root
 from bbnd.analysis.peaks.tree import PeakTree, merge_tree
 from bbnd.base.types import Bools, Floats, Ints
@@ -61,17 +61,8 @@ def with_least_size(land: Landscape, groups: Groups, rows: Floats, least: int) -
         peaks, first = np.unique(sides[wanted], return_index=True)
         tree = tree.keeping(~np.isin(np.arange(len(tree)), 1 + wanted[first[sizes[peaks] < least] // 2]))
     member &= sizes[tree.peak_of_node] >= least
-    return _regrouped(replace(groups, member=member), _without(tree, sizes < least).peak_of_node, land)
-
-
-def _without(tree: PeakTree, unwanted: Bools) -> PeakTree:
-    """Hand each unwanted basin to a neighbour, from the highest saddle down, and never join two that are wanted."""
-    owner, has_wanted, kept = np.arange(len(tree)), ~unwanted, np.ones(len(tree), bool)
-    for peak in np.argsort(-tree.saddle, kind="stable")[: np.sum(tree.joins >= 0)]:
-        near, far = owner[tree.peak_of_node[tree.crossing[peak]]]
-        if not (has_wanted[near] and has_wanted[far]):
-            owner[owner == near], has_wanted[far], kept[peak] = far, has_wanted[near] | has_wanted[far], False
-    return tree.keeping(kept)
+    large = np.flatnonzero(sizes >= least) if member.any() else np.zeros(1, int)
+    return _regrouped(replace(groups, member=member), seeded(tree, large).peak_of_node, land)
 
 
 def _one_root_each(tree: PeakTree, basin: Ints) -> PeakTree:

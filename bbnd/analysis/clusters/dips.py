@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bbnd.analysis.clusters.landscape import LISTED, Neighbourhoods, neighbourhoods
+from bbnd.analysis.clusters.landscape import LISTED, Landscape, Neighbourhoods, neighbourhoods
 from bbnd.analysis.clusters.neighbours import NeighbourSearch
 from bbnd.analysis.peaks.ratio import signed_root
 from bbnd.analysis.peaks.tree import PeakTree, merge_tree
@@ -45,13 +45,13 @@ def ladder(whole: Neighbourhoods, uniform: NeighbourSearch | None) -> list[Scale
     return [_scale(rows, around, rank, uniform) for rows, around, rank in samples]
 
 
-def summits(scales: list[Scale], points: Floats, least_evidence: float, known: Ints | None = None) -> Ints:
-    """Return a summit for each peak that has the evidence at some scale, after those that are already `known`."""
-    found = np.empty(0, int) if known is None else known
+def summits(scales: list[Scale], land: Landscape, least_evidence: float, known: Ints) -> Ints:
+    """Return a summit of the relief for each peak that has the evidence at some scale, after those already `known`."""
+    found, top_of_point = known, land.peaks.summit[land.peaks.peak_of_node]
     for scale in scales:
         tree = scale.tree.keeping(scale.evidence > least_evidence)
-        taken = tree.peak_of_node[scale.search.nearest(points[found], 1)[1][:, 0]]
-        found = np.r_[found, np.setdiff1d(scale.rows[np.delete(tree.summit, taken)], found)]
+        taken = tree.peak_of_node[scale.search.nearest(land.points[found], 1)[1][:, 0]]
+        found = np.r_[found, np.setdiff1d(top_of_point[scale.rows[np.delete(tree.summit, taken)]], found)]
     return found
 
 
@@ -74,7 +74,7 @@ def _scale(rows: Ints, around: Neighbourhoods, rank: int, uniform: NeighbourSear
     lower_ends = points[np.where(heights[ends[:, 0]] < heights[ends[:, 1]], *ends.T)]
     sizes = np.minimum(_BALL_SIZES * rank, len(points) - 1).astype(int)
     roots = [compare_balls(around.search, around.weights, peaks, low, sizes, uniform) for low in (middles, lower_ends)]
-    chance = 2 * (2 / _spread_at(around.search, middles, rank)) ** 1.5 * np.log(max(len(points) / rank, 1))
+    chance = 2 * (2 / spread_at(around.search, middles, rank)) ** 1.5 * np.log(max(len(points) / rank, 1))
     return Scale(rows, around.search, tree, np.r_[np.inf, np.max(roots, axis=(0, 2), initial=0) ** 2 - chance])
 
 
@@ -120,7 +120,7 @@ def _seen(uniform: NeighbourSearch, peaks: Floats, saddles: Floats, radii: Float
     return np.where(signed_root(at_peak, at_saddle) > 2, at_saddle / np.maximum(at_peak, 1), 1)
 
 
-def _spread_at(search: NeighbourSearch, saddles: Floats, rank: int) -> Floats:
+def spread_at(search: NeighbourSearch, saddles: Floats, rank: int) -> Floats:
     """Return in how many directions, from 1 to 3, points spread round each saddle.
 
     Along a filament the saddle is the lowest of many places, which doubles what chance gives. With more directions

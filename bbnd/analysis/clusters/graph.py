@@ -24,7 +24,7 @@ def rows_by_label(labels: Ints, count: int | None = None) -> list[Ints]:
     return np.split(order, np.searchsorted(labels[order], np.arange(labels.max() + 1 if count is None else count)))[1:]
 
 
-def neighbour_graph(points: Floats, distances: Floats, nearest: Ints) -> tuple[Ints, Floats]:
+def neighbour_graph(points: Floats, distances: Floats, nearest: Ints) -> tuple[Ints, Floats, Floats]:
     """Return the edges of a connected graph, and how far each sags: the log of its length over its ends' reach.
 
     An edge that is longer than the links of its denser end crosses a gap, whatever the density at its ends.
@@ -34,7 +34,7 @@ def neighbour_graph(points: Floats, distances: Floats, nearest: Ints) -> tuple[I
     bridges = _bridges(points, components(len(points), edges), nearest)
     lengths = np.r_[distances[:, 1 : LINKS + 1].ravel(), np.linalg.norm(np.subtract(*points[bridges.T]), axis=1)]
     edges, reach = np.vstack([edges, bridges]), distances[:, links.shape[1]].copy()
-    return edges, np.log(np.maximum(lengths / np.minimum(reach[edges[:, 0]], reach[edges[:, 1]]), 1))
+    return edges, np.log(np.maximum(lengths / np.minimum(reach[edges[:, 0]], reach[edges[:, 1]]), 1)), lengths
 
 
 def _bridges(points: Floats, part: Ints, nearest: Ints) -> Ints:

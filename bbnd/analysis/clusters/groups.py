@@ -1,11 +1,11 @@
-"""From the three tests to groups of points: which peaks stand, what they stand on, and which are parts of one shape."""
+"""From the tests to groups of points: which peaks stand, what they stand on, and which are parts of one shape."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from bbnd.analysis.clusters.backgrounds import Groups, stand_groups
-from bbnd.analysis.clusters.dips import Scale, summits
+from bbnd.analysis.clusters.dips import Scale, spread_at, summits
 from bbnd.analysis.clusters.graph import LINKS, components, rows_by_label
 from bbnd.analysis.clusters.landscape import Landscape
 from bbnd.analysis.clusters.necks import widths
@@ -13,13 +13,12 @@ from bbnd.analysis.peaks.ratio import signed_root
 from bbnd.analysis.peaks.tree import PeakTree
 from bbnd.base.types import Floats, Ints
 
-DIP, NECK, SHELF = 0.0, 4.0, 10.0
+NECK = 4.0
 FIRST = 2.0
 PROPOSED = 7.0
 NARROW = 3.0
 ELONGATED = 1.1
-SECOND = 2.0
-DEEP = 1.4
+DEEP = 2
 
 
 def find_groups(land: Landscape, scales: list[Scale], false_alarm: float) -> Groups:
@@ -32,19 +31,21 @@ def find_groups(land: Landscape, scales: list[Scale], false_alarm: float) -> Gro
 
 
 def _standing_peaks(land: Landscape, scales: list[Scale], least: float) -> PeakTree:
-    """Return the tree of the peaks that are beyond a significant dip, or beyond a lesser dip and a neck."""
-    dipped = summits(scales, land.points, least + DIP)
-    tree = land.watershed(summits(scales, land.points, least + DIP - PROPOSED, dipped))
-    tree = tree.keeping(np.bincount(tree.peak_of_node) > LINKS // 2)
-    across, beside = widths(tree, land)
-    necks = np.where(beside > NARROW * across, _neck_roots(across, beside) ** 2, 0)
-    strongest = max(necks.max() - NECK, *(scale.evidence[1:].max(initial=0) - DIP for scale in scales))
-    return tree.keeping(((necks > least + NECK) | np.isin(tree.summit, dipped)) & (strongest > least + FIRST))
+    """Return the tree of the peaks that are beyond a gap, a significant dip, or a lesser dip and a neck."""
+    dipped = summits(scales, land, least, land.tops(land.island))
+    tree = land.watershed(summits(scales, land, least - PROPOSED, dipped))
+    is_dipped = np.isin(tree.summit, dipped)
+    across, beside = widths(tree, land, ~is_dipped)
+    necks = np.where(beside > NARROW * across, _neck_roots(across, beside) ** 2, 0) - NECK
+    strongest = max(necks.max(), *(scale.evidence[1:].max(initial=0) for scale in scales))
+    if strongest <= least + FIRST and not land.island.any():
+        return land.watershed(dipped[:1])
+    return land.watershed(tree.summit[is_dipped | (necks > least)])
 
 
-def _neck_roots(across: Ints, beside: Ints) -> Floats:
-    """Compare counts of edges, which come in bunches: a point near a border sends about half its links across."""
-    return signed_root(beside / (LINKS / 2), across / (LINKS / 2))
+def _neck_roots(across: Floats, beside: Floats) -> Floats:
+    """Compare counts of links, which come in bunches: a point near a border sends a quarter of its links across."""
+    return signed_root(beside / (LINKS / 4), across / (LINKS / 4))
 
 
 def _whole_shapes(land: Landscape, tree: PeakTree, groups: Groups) -> Ints:
@@ -52,14 +53,17 @@ def _whole_shapes(land: Landscape, tree: PeakTree, groups: Groups) -> Ints:
     count = groups.basin.max() + 1
     if len(tree) == 1 or land.points.shape[1] == 1:
         return np.arange(count)
-    across, beside = widths(tree, land, groups.member)
     rows = [own[groups.member[own]] if groups.member[own].any() else own for own in rows_by_label(groups.basin)]
     elongation = np.array([_elongation(land, own) for own in rows])
     typical = np.array([np.median(land.relief[own]) for own in rows])
-    sides = tree.peak_of_node[tree.crossing[1:]]
+    ends = tree.crossing[1:]
+    sides = tree.peak_of_node[ends]
     extended = np.sqrt(elongation[sides].prod(axis=1)) > ELONGATED
-    shallow = (typical[sides].min(axis=1) - tree.saddle[1:] < np.log(DEEP)) & (beside <= NARROW * across)[1:]
-    return components(count, sides[extended & shallow & (groups.beneath[tree.summit[sides]] < 0).all(axis=1)])
+    dimension = spread_at(land.search, land.points[ends].mean(axis=1), 2 * LINKS)
+    shallow = (typical[sides].min(axis=1) - tree.saddle[1:]) * np.minimum(dimension, 2) < np.log(DEEP)
+    joined = extended & shallow & (groups.beneath[tree.summit[sides]] < 0).all(axis=1) & np.equal(*land.island[ends].T)
+    across, beside = widths(tree, land, np.r_[False, joined])
+    return components(count, sides[joined & (beside <= NARROW * across)[1:]])
 
 
 def _elongation(land: Landscape, rows: Ints) -> float:

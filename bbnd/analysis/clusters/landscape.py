@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import digamma
 
+from bbnd.analysis.clusters.gaps import islands
 from bbnd.analysis.clusters.graph import LINKS, neighbour_graph, rows_by_label
 from bbnd.analysis.clusters.neighbours import NeighbourSearch
 from bbnd.analysis.peaks.tree import PeakTree, join_basins, merge_tree
@@ -29,6 +30,7 @@ class Neighbourhoods:
     nearest: Ints
     edges: Ints
     sags: Floats
+    lengths: Floats
     dimension: float  # in how many directions the points spread, close up
 
     def height(self, rank: int) -> Floats:
@@ -50,8 +52,8 @@ def neighbourhoods(points: Floats, weights: Floats, count: int) -> Neighbourhood
     # Levina and Bickel's estimate, from the growth of counts with distance.
     near = np.log(distances[:, 1 : 2 * LINKS + 1])
     dimension = np.clip(1 / max(np.median(near[:, -1] - near.mean(axis=1)), 1e-9), 1, points.shape[1])
-    edges, sags = neighbour_graph(points, distances, nearest[:, : LISTED + 1])
-    return Neighbourhoods(search, weights / weights.mean(), distances, nearest, edges, sags, float(dimension))
+    edges, sags, lengths = neighbour_graph(points, distances, nearest[:, : LISTED + 1])
+    return Neighbourhoods(search, weights / weights.mean(), distances, nearest, edges, sags, lengths, float(dimension))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,14 +68,18 @@ class Landscape:
     sags: Floats
     dimension: float
     level: Floats  # the height at each point itself
+    island: Ints  # the part in which it lies, where gaps part the points
 
     @classmethod
-    def of(cls, around: Neighbourhoods) -> "Landscape":
+    def of(cls, around: Neighbourhoods, false_alarm: float) -> "Landscape":
         """Average the heights from one to four times as many neighbours as there are links."""
         level = np.mean([around.height(rank) for rank in _LEVEL_RANKS], axis=0)
         links = around.nearest[:, : LINKS + 1].copy()
         reach = around.distances[:, links.shape[1] - 1].copy()
-        return cls(around.search, around.weights, links, reach, around.edges, around.sags, around.dimension, level)
+        edges = around.edges
+        island = islands(len(level), edges, around.lengths, false_alarm / 10)
+        sags = around.sags + np.log(2) * (island[edges[:, 0]] != island[edges[:, 1]])
+        return cls(around.search, around.weights, links, reach, edges, sags, around.dimension, level, island)
 
     @property
     def points(self) -> Floats:
@@ -97,10 +103,12 @@ class Landscape:
 
     def watershed(self, summits: Ints) -> PeakTree:
         """Return the tree whose peaks are the given points, in that order."""
-        heights = self.relief.copy()
-        heights[summits] = heights.max() + len(summits) - np.arange(len(summits))
-        tree = merge_tree(heights, self.edges, self.edge_heights)
-        return tree.keeping(np.arange(len(tree)) < len(summits))
+        return seeded(self.peaks, self.peaks.peak_of_node[summits])
+
+    @cached_property
+    def peaks(self) -> PeakTree:
+        """Every peak of the relief, however slight."""
+        return merge_tree(self.relief, self.edges, self.edge_heights)
 
     def tops(self, basin: Ints) -> Ints:
         """Return the highest point of each basin."""
@@ -112,3 +120,13 @@ class Landscape:
         order = np.argsort(-self.relief[tops], kind="stable")
         between = np.flatnonzero(basin[self.edges[:, 0]] != basin[self.edges[:, 1]])
         return join_basins(tops[order], np.argsort(order)[basin], self.edges[between], self.edge_heights[between])
+
+
+def seeded(tree: PeakTree, seeds: Ints) -> PeakTree:
+    """Return the tree of some peaks, in the order given. Each other basin goes to the first that floods it."""
+    order = np.r_[seeds, np.delete(np.arange(len(tree)), seeds)]
+    meets = tree.joins >= 0
+    tree = join_basins(
+        tree.summit[order], np.argsort(order)[tree.peak_of_node], tree.crossing[meets], tree.saddle[meets]
+    )
+    return tree.keeping(np.arange(len(tree)) < len(seeds))

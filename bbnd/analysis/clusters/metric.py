@@ -69,7 +69,9 @@ def _measured_scales(values: Floats, axes: tuple[Axis, ...], sky: bool) -> Float
         values = np.column_stack([east * np.cos(np.median(values[:, 1]) / RADIAN), values[:, 1:]])
     spreads = np.array([qn(column) for column in values.T])
     may_share = len({axis.unit for axis in axes} - {""}) < 2
-    if may_share and _are_alike(spreads):
+    if may_share and (
+        _are_alike(spreads) or _are_alike(np.ptp(np.quantile(values, [0.02, 0.98], axis=0), axis=0) + 1e-300)
+    ):
         return np.full(len(axes), np.median(spreads))
     widths = robust_scales(values, None)
     return np.full(len(axes), np.median(widths)) if may_share and _are_alike(widths) else widths

@@ -1,52 +1,54 @@
-"""The test of a neck: whether fewer edges cross a border than cross the layers on either side of it.
+"""The test of a neck: whether fewer links cross a border than cross the layers on either side of it.
 
 A ball sees one place, while this sees the whole border. It finds the long, narrow gaps and the thin bridges of small
 samples, and it is not misled by the corners and junctions of a band.
 """
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
 
-from bbnd.analysis.clusters.graph import components
+from bbnd.analysis.clusters.graph import components, rows_by_label
 from bbnd.analysis.clusters.landscape import Landscape
 from bbnd.analysis.peaks.tree import PeakTree
+from bbnd.base.progress import track
 from bbnd.base.types import Bools, Floats, Ints
 
 _LAYERS = 3
-POW = 2
 
 
-def widths(tree: PeakTree, land: Landscape, among: Bools | None = None) -> tuple[Floats, Floats]:
-    """Return, for each peak, the edges across the border at its saddle, and across the narrower side's widest layer.
+def widths(tree: PeakTree, land: Landscape, wanted: Bools) -> tuple[Floats, Floats]:
+    """Return the links across the border of each `wanted` peak, and across the narrower side's widest layer.
 
-    The border is that between the two sets of basins which only this saddle connects in the tree.
+    The border is that between the two sets of basins which only this peak's saddle connects in the tree. Points where
+    it is under half as dense as at the saddle are left out, so that a background does not count.
     """
-    count, basin = len(tree.peak_of_node), tree.peak_of_node
-    used = slice(None) if among is None else among[land.edges[:, 0]] & among[land.edges[:, 1]]
-    edges, sags = land.edges[used], land.sags[used]
-    both_ways = np.vstack([edges, edges[:, ::-1]])
-    graph = coo_array((np.ones(len(both_ways), np.int32), tuple(both_ways.T)), shape=(count, count)).tocsr()
-    is_border = basin[edges[:, 0]] != basin[edges[:, 1]]
-    borders, strengths = edges[is_border], np.exp(-POW * sags[is_border])
-    basins, saddles = basin[borders], basin[tree.crossing[1:]]
     across, beside = np.zeros((2, len(tree)))
-    for peak in range(1, len(tree)):
+    basin = tree.peak_of_node
+    borders = np.flatnonzero(basin[land.edges[:, 0]] != basin[land.edges[:, 1]])
+    pairs, pair_of_edge = np.unique(basin[land.edges[borders]] @ [len(tree), 1], return_inverse=True)
+    pairs = np.divmod(pairs, len(tree))
+    edges_of_pair = rows_by_label(pair_of_edge, len(pairs[0]))
+    saddles, last_visit = basin[tree.crossing[1:]], np.zeros(len(basin), int)
+    for peak in track(np.flatnonzero(wanted[1:]) + 1, "Measuring necks"):
         side = components(len(tree), np.delete(saddles, peak - 1, axis=0))
-        crossing = side[basins[:, 0]] != side[basins[:, 1]]
-        rim, reached = np.unique(borders[crossing]), np.zeros(count, bool)
-        reached[rim] = True
-        across[peak] = strengths[crossing].sum()
-        beside[peak] = min(_widest_layer(graph, rim[side[basin[rim]] == own], reached) for own in (0, 1))
+        cut = borders[
+            np.concatenate([edges_of_pair[pair] for pair in np.flatnonzero(side[pairs[0]] != side[pairs[1]])])
+        ]
+        floor = land.relief[tree.crossing[peak]].min() - np.log(2) / land.dimension
+        cut = cut[land.relief[land.edges[cut]].min(axis=1) > floor]
+        rim = np.unique(land.edges[cut])
+        last_visit[rim] = peak
+        across[peak] = np.exp(-2 * land.sags[cut]).sum() / 2  # links in one direction, as for the layers
+        rims = (rim[side[basin[rim]] == own] for own in (0, 1))
+        beside[peak] = min(_widest_layer(land, own, floor, last_visit, peak) for own in rims)
     return across, beside
 
 
-def _widest_layer(graph: csr_array, layer: Ints, reached: Bools) -> int:
-    """Step away from a border, marking what is reached, and return the most edges that one step takes."""
+def _widest_layer(land: Landscape, layer: Ints, floor: float, last_visit: Ints, visit: int) -> int:
+    """Step away from a border, marking what is reached, and return the most links that one step takes."""
     widest = 0
     for _ in range(_LAYERS):
-        leaving = graph[layer]
-        onward = ~reached[leaving.indices]
-        widest = max(widest, int(leaving.data[onward].sum()))
-        layer = np.unique(leaving.indices[onward])
-        reached[layer] = True
+        reached = land.links[layer]
+        reached = reached[(last_visit[reached] != visit) & (land.relief[reached] > floor)]
+        widest, layer = max(widest, len(reached)), np.unique(reached)
+        last_visit[layer] = visit
     return widest

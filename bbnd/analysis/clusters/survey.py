@@ -77,7 +77,7 @@ def survey(
     uniform = None
     if found.region is not None and not found.region.window.is_convex:
         uniform = NeighbourSearch(metric.embed(found.region.sample(4 * count)))
-    land = Landscape.of(around)
+    land = Landscape.of(around, false_alarm)
     groups = find_groups(land, ladder(around, uniform), false_alarm)
     found = replace(found, land=land, groups=groups)
     return found if groups.basin.any() else _judge_lone_peak(found, land, groups, false_alarm)

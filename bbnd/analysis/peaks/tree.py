@@ -103,7 +103,7 @@ def _climb(heights: Floats, edges: Ints, levels: Floats) -> Ints:
             if levels[edge] >= heights[node] and (heights[other], -other) > (heights[above[node]], -above[node]):
                 above[node] = other
     for node in range(len(above)):
-        above[node] = _end_of_chain(above, node)
+        above[node] = end_of_chain(above, node)
     return above
 
 
@@ -115,7 +115,7 @@ def _join(
     highest = np.arange(len(joins))
     for edge in order:
         near, far = edges[edge, 0], edges[edge, 1]
-        lesser, greater = _end_of_chain(highest, peak_of_node[near]), _end_of_chain(highest, peak_of_node[far])
+        lesser, greater = end_of_chain(highest, peak_of_node[near]), end_of_chain(highest, peak_of_node[far])
         if lesser < greater:
             near, far, lesser, greater = far, near, greater, lesser
         if lesser != greater:
@@ -124,7 +124,7 @@ def _join(
 
 
 @step
-def _end_of_chain(links: Ints, item: int) -> int:
+def end_of_chain(links: Ints, item: int) -> int:
     """Follow links to the item that links to itself, halving the path for the next time."""
     while links[item] != item:
         links[item] = links[links[item]]

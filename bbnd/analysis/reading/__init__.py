@@ -1,1 +1,0 @@
-"""The peaks of the graph of blocks."""
