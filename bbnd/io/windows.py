@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import shapely
 
+from bbnd.io.data.headers import split_number
 from bbnd.io.data.table import Table
-from bbnd.io.reader import read
+from bbnd.io.reader import read_for
 
 
 def read_window(path: str | PathLike[str], dimension: int) -> Any:
-    """Read rows of (start, stop) for 1D data, or of (x, y) corners for 2D data.
+    """Read rows of (start, stop) for 1D data, as in a GTI file, or of (x, y) corners for 2D data.
 
     A third column, called ring or else the first, numbers the rings of a polygon. One inside another is a hole.
     """
-    table = read(path)
+    table = read_for("window", path)
     if not isinstance(table, Table) or dimension > 2:
         raise ValueError("a window file must be a table of intervals for 1D data, or of corners for 2D data")
     names = table.coordinate_names()
@@ -25,7 +26,7 @@ def read_window(path: str | PathLike[str], dimension: int) -> Any:
         names = tuple(ends) if len(ends) == 2 else names
         if len(names) != 2:
             raise ValueError(f"a file of intervals must have two columns, start and stop, got {', '.join(names)}")
-        return np.column_stack([table[name] for name in names])
+        return np.column_stack([table[name] for name in names]) + (split_number(table.header, "TIMEZERO") or 0)
     ring = table.find("ring", "part", "polygon") or (names[0] if len(names) == 3 else None)
     names = tuple(name for name in names if name != ring)
     if len(names) != 2:

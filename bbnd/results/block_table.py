@@ -1,5 +1,6 @@
 """The table of blocks."""
 
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -62,7 +63,8 @@ def with_units(table: "Table", units: dict[str, str]) -> "Table":
     """Give each named column its unit, unless it has one."""
     for name, unit in units.items():
         if unit and getattr(table[name], "unit", "not a column") is None:
-            table[name].unit = unit
+            with warnings.catch_warnings(action="ignore"):  # astropy frowns on spellings such as ph/s/cm2
+                table[name].unit = unit
     return table
 
 

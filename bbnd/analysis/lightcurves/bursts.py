@@ -95,7 +95,8 @@ def _extent(trend: Trend, background: Timeline | None) -> Floats | None:
     """Return the span of the most significant episode, and of any others that could move its 5% or 95% point.
 
     Significance is here the excess over its own error, by which a particle's hit, having few events, loses. An
-    episode's faint ends are left to be judged against a local background.
+    episode's faint ends are left to be judged against a local background. Episodes between the chosen times of
+    `background` come before any others.
     """
     steps = trend.steps
     rise = steps.levels - trend.expected
@@ -103,6 +104,8 @@ def _extent(trend: Trend, background: Timeline | None) -> Floats | None:
     found = episodes(trend)
     if background is not None:
         found = [run for run in found if (background.holding(steps.middles[run]) < 0).any()]
+        low, high = background.starts[0], background.stops[-1]
+        found = [run for run in found if low < steps.middles[run][rise[run].argmax()] < high] or found
     if not found:
         return None
     bodies = [

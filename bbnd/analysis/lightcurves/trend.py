@@ -27,6 +27,7 @@ Curve = Callable[[Floats], Floats]
 #: The trend is fitted to at most this many bins, of at least so many counts, with at least so many to a coefficient.
 _MOST_BINS, _COUNTS_IN_BIN, _BINS_IN_SPAN = 5000, 20, 4
 _ROUNDS = 20
+_CUBIC = 4  # coefficients
 #: In changepoints: the cost of each e-fold less time on the trend, and of the whole time below it. A dip at an end of
 #: the data costs most, as nothing shows that the level ever was higher there.
 _AWAY, _DIP, _OPEN_DIP = 3.0, 10.0, 100.0
@@ -64,14 +65,15 @@ class _Series(NamedTuple):
     step_of_bin: Ints
     allowed: Bools  # the bins to which the trend may be fitted
     penalty: float
+    rough: bool = True  # whether scatter about the trend counts as noise, where it is more than was stated
 
     @property
     def shares(self) -> Floats:
         """The share of the allowed bins that each block holds."""
         return np.bincount(self.step_of_bin, self.allowed) / self.allowed.sum()
 
-    def trend(self, curve: Curve, *, rough: bool = True) -> Trend:
-        """Set the blocks against a curve. If it may be `rough`, the quiet bins' scatter about it counts as noise."""
+    def trend(self, curve: Curve) -> Trend:
+        """Set the blocks against a curve, with the noise that the quiet bins show about it."""
         fitted = curve(self.bins.middles)
         expected = np.bincount(self.step_of_bin, fitted * self.bins.weights) / self.steps.weights
         trend, heights, quiet = (
@@ -79,7 +81,7 @@ class _Series(NamedTuple):
             self.bins.heights(fitted),
             self.allowed,
         )
-        for _ in range(2 * rough):
+        for _ in range(2 * self.rough):
             scatter = max(median_spread(heights[quiet]), 1.0) if quiet.any() else 1.0
             trend = trend._replace(steps=self.steps._replace(noise=self.steps.noise * scatter))
             quiet = self.allowed & ~trend.departs[self.step_of_bin]
@@ -88,7 +90,7 @@ class _Series(NamedTuple):
     def misfit(self, levels: Floats) -> float:
         """Return the negative log likelihood of the bins, whose noise may be wider than was stated."""
         squares = self.bins.heights(levels)[self.allowed] ** 2
-        variance = max(squares.mean(), 1.0)
+        variance = max(squares.mean(), 1.0) if self.rough else 1.0
         return float(squares.sum() / variance + len(squares) * np.log(variance)) / 2
 
     def cost(self, trend: Trend, coefficients: int) -> float:
@@ -106,20 +108,30 @@ class _Series(NamedTuple):
 def find_trend(blocks: Blocks, *, in_magnitudes: bool = False, background: Timeline | None = None) -> Trend:
     """Fit the trend: to the `background` times as a polynomial, if they are given. A folded series has a level one."""
     series = _series(blocks, -1.0 if in_magnitudes else 1.0, background)
-    level = _median_level(series)
-    flat = best = series.trend(lambda times: np.full(np.shape(times), level), rough=False)
     if len(blocks) == 1 or line_of(blocks.cells).periodic:
-        return flat
-    least, stiff = series.cost(flat, 1), flat
+        return _level(series)
+    best = _cheapest(series, most=np.inf if background is None else _CUBIC)
+    if background is not None or not _is_outburst(best):
+        return best
+    # An outburst must not pass for scatter either, so only the differences between neighbours count as noise.
+    scatter = max(median_spread(np.diff(series.bins.heights(best.curve(series.bins.middles)))) / np.sqrt(2), 1.0)
+    steps, bins = (part._replace(noise=part.noise * scatter) for part in (series.steps, series.bins))
+    return _cheapest(series._replace(steps=steps, bins=bins, rough=False), most=_CUBIC - 1)
+
+
+def _cheapest(series: _Series, most: float) -> Trend:
+    """Return the trend that costs least, among those with at `most` so many coefficients."""
+    best = _level(series)
+    least = series.cost(best, 1)
     floor = min(series.misfit(series.steps.levels[series.step_of_bin]), series.allowed.sum() / 2)
-    for knots, degree in _splines(series, polynomial=background is not None):
+    for knots, degree in _splines(series):
         coefficients = len(knots) - degree - 1
-        if floor + coefficients * (series.penalty - 1) / 2 > least:  # a curve this supple could not pay for itself
+        if coefficients > most or floor + coefficients * (series.penalty - 1) / 2 > least:  # too supple to pay
             break
         for trend in _fits(series, knots, degree, best.departs):
             if (cost := series.cost(trend, coefficients)) < least:
-                best, least, stiff = trend, cost, trend if degree < 3 else stiff
-    return stiff if background is None and _is_outburst(best, series.bins) else best
+                best, least = trend, cost
+    return best
 
 
 def _series(blocks: Blocks, upwards: float, background: Timeline | None) -> _Series:
@@ -139,18 +151,19 @@ def _series(blocks: Blocks, upwards: float, background: Timeline | None) -> _Ser
     return _Series(bins.joined(np.searchsorted(cuts, first)), bins, step_of_bin, allowed, penalty)
 
 
-def _median_level(series: _Series) -> float:
-    """Return the level below which the blocks spend half their time."""
+def _level(series: _Series) -> Trend:
+    """Return the constant trend below which the blocks spend half their time."""
     levels, times = series.steps.levels, np.bincount(series.step_of_bin, series.bins.amounts * series.allowed)
     order = np.argsort(levels)
-    return float(levels[order][np.searchsorted(np.cumsum(times[order]), times.sum() / 2)])
+    level = levels[order][np.searchsorted(np.cumsum(times[order]), times.sum() / 2)]
+    return series._replace(rough=False).trend(lambda times: np.full(np.shape(times), level))
 
 
-def _splines(series: _Series, polynomial: bool) -> Iterator[tuple[Floats, int]]:
+def _splines(series: _Series) -> Iterator[tuple[Floats, int]]:
     """Yield the knots and degrees of ever more supple curves: polynomials, and then cubic splines."""
     low, high, most = series.bins.starts[0], series.bins.stops[-1], series.allowed.sum() / _BINS_IN_SPAN
     degree, spans = 0, 1
-    while degree + spans <= max(most, 1) and not (polynomial and spans > 1):
+    while degree + spans <= max(most, 1):
         yield low + (high - low) * np.arange(-degree, spans + degree + 1) / spans, degree
         degree, spans = min(degree + 1, 3), spans if degree < 3 else int(np.ceil(1.5 * spans))
 
@@ -194,9 +207,9 @@ def _least_squares(design: sparse.csr_array, levels: Floats, weights: Floats, de
     return centre + solveh_banded(bands, design.T @ (weights * (levels - centre)), lower=True)
 
 
-def _is_outburst(trend: Trend, bins: Bins) -> bool:
-    """Whether a trend has swallowed the one thing that happened: nothing is above it, and it peaks once or twice."""
-    levels = trend.curve(bins.middles)
+def _is_outburst(trend: Trend) -> bool:
+    """Whether a trend swallowed the one thing that happened: nothing is above it, yet the blocks peak once or twice."""
+    levels = trend.steps.levels
     rises, falls = levels - np.minimum.accumulate(levels), levels - np.minimum.accumulate(levels[::-1])[::-1]
     high = (np.minimum(rises, falls) > np.ptp(levels) / 4).astype(int)
     return not (trend.heights > trend.threshold).any() and (np.diff(high) == 1).sum() in (1, 2)

@@ -8,7 +8,17 @@ import numpy as np
 from bbnd.base.notes import Caution
 from bbnd.base.types import Floats
 from bbnd.io.curves.limits import has_signs
-from bbnd.io.curves.names import COUNT_NAMES, START_NAMES, TIME_NAMES, Kind, error_names, limit_names, rank_of
+from bbnd.io.curves.names import (
+    COUNT_NAMES,
+    START_NAMES,
+    TIME_NAMES,
+    Kind,
+    error_names,
+    key,
+    limit_names,
+    names_a_time,
+    rank_of,
+)
 from bbnd.io.data.headers import word
 
 if TYPE_CHECKING:
@@ -42,6 +52,8 @@ def find_roles(table: "Table", columns: Sequence[str] | None, notes: list[str]) 
         errors = f" with errors {' and '.join(roles.errors)}" * bool(roles.errors)
         note = f"Read {roles.value}{errors} against {roles.time}"
         notes.append(Caution(f"{note}; --columns chooses others.") if _is_unnamed(table) and errors else f"{note}.")
+        if "net" not in key(roles.value) and (net := table.find("net_rate", "net_counts")):
+            notes.append(Caution(f"{roles.value} includes the background; --columns {roles.time},{net} leaves it out."))
     return roles
 
 
@@ -67,8 +79,16 @@ def value_name(table: "Table") -> str | None:
     if not ranked:
         return counts
     _, _, lacks_errors, _, _, kind, value = min(ranked)
+    if kind == "magnitude" and _is_catalogue(table):
+        return None
     # Raw counts beside a rate are the same data, with exact statistics. A flux has been corrected, as they have not.
     return value if not counts or is_net(table) or (kind == "flux" and not lacks_errors) else counts
+
+
+def _is_catalogue(table: "Table") -> bool:
+    """Whether the rows lie degrees apart, and so are events with sizes, such as earthquakes."""
+    name = table.find("latitude", "lat", "dec")
+    return name is not None and name in _numeric(table) and bool(np.ptp(_floats(table, name)) > 1)
 
 
 def is_net(table: "Table") -> bool:
@@ -100,7 +120,9 @@ def _by_name(table: "Table") -> Roles | None:
             raise ValueError(f"the table has upper limits ({limits[0]}) but no values, and blocks need a detection")
         return None
     if (time := _time_name(table)) in (None, value):
-        time = next((name for name in _numeric(table) if name != value and _is_clock(_floats(table, name))), None)
+        others = [name for name in _numeric(table) if name != value]
+        clocks = (name for test in (_are_julian, _is_even) for name in others if test(_floats(table, name)))
+        time = next(filter(names_a_time, others), None) or next(clocks, None)
     return None if time is None else Roles(time, value, _errors_of(table, value))
 
 
@@ -148,10 +170,15 @@ def _scatter_fits(table: "Table", value: str, error: str) -> bool:
 
 
 def _is_clock(times: Floats) -> bool:
-    """Whether a column with no telling name holds the times of bins: at even steps, or rising Julian dates."""
+    """Whether a column with no telling name holds the times of a light curve."""
+    return _is_even(times) or _are_julian(times)
+
+
+def _are_julian(times: Floats) -> bool:
+    """Whether these are rising Julian dates, whole or modified."""
     days = times % 2_400_000.5
     rising = len(times) > _FEWEST_STEPS and (np.diff(times) >= 0).all() and not _are_whole(times)
-    return _is_even(times) or bool(rising and _MJDS[0] < days[0] < days[-1] < _MJDS[1] and times[-1] < 2.5e6)
+    return bool(rising and _MJDS[0] < days[0] < days[-1] < _MJDS[1] and times[-1] < 2.5e6)
 
 
 def _are_whole(values: Floats) -> bool:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _SIGNED = re.compile(r"([<>≤≥])=?\s*(?=[-+.\d])")
 #: What archives write for "no value", with either sign.
 _FILLS = np.array([float(f"{'9' * whole}.{'9' * places}") for whole in range(2, 8) for places in range(5)])
+_ROUNDED_FILL = -1e5  # which is -99999 to a few digits
 #: Such a number is a fill only if it lies this many times the range of the other values from them.
 _FAR = 10
 _TRUE, _FALSE = ("true", "t", "yes", "y", "1", "<", ">", "ul"), ("false", "f", "no", "n", "0", "")
@@ -92,7 +93,7 @@ def _signed(table: "Table", name: str) -> tuple[Floats, Ints]:
 def _fills(values: Floats, plausible: Bools | np.bool_) -> Bools:
     """Mark numbers such as 99.99 and -99999, where they are `plausible` as fills and far from all the others."""
     nearest = _FILLS[np.searchsorted(_FILLS, abs(values) * (1 - 1e-7)).clip(max=len(_FILLS) - 1)]
-    nines = (abs(abs(values) / nearest - 1) < 2e-7) & plausible
+    nines = ((abs(abs(values) / nearest - 1) < 2e-7) | (values == _ROUNDED_FILL)) & plausible
     others = values[~nines & np.isfinite(values)]
     if not nines.any() or not len(others):
         return nines & (abs(values) < 100) & (values % 1 != 0)

@@ -41,10 +41,9 @@ def light_curve_of(
     notes = list(table.notes)
     if (roles := find_roles(table, columns, notes)) is None:
         return None
-    unit = table.column(roles.value).unit
-    kind = (rank_of(roles.value, unit) or (0, "value"))[1]
+    kind = (rank_of(roles.value, table.column(roles.value).unit) or (0, "value"))[1]
     readings = read_values(table, roles.value, roles.errors, kind == "magnitude", notes)
-    readings, unit = _in_flux(table, roles.value, readings, unit, notes)
+    readings, quantity, unit = _in_flux(table, roles.value, readings, notes)
     usable = np.isfinite(readings.values).all(axis=1) if _holds_counts(table, roles, readings, as_counts) else None
     axis, times, widths = find_bins(table, roles.time, notes, needs_widths=usable is not None)
     good = good_shares(table, times, widths, notes)
@@ -81,7 +80,7 @@ def light_curve_of(
         filters=_filters(table, filters, rows),
         in_magnitudes=kind == "magnitude",
         unit=unit,
-        quantity=roles.value,
+        quantity=quantity,
     )
     if (counted := _as_counts(curve, table, roles, kind, rows, notes)) is not None:
         return counted
@@ -103,13 +102,14 @@ def _holds_counts(table: "Table", roles: Roles, readings: Readings, insist: bool
     return insist or not (rated and rated[2]) or scatter_as_counts(values)
 
 
-def _in_flux(table: "Table", name: str, readings: Readings, unit: str, notes: list[str]) -> tuple[Readings, str]:
-    """Multiply a normalisation by the flux that it is relative to, as in the flux points of gamma-ray astronomy."""
+def _in_flux(table: "Table", name: str, readings: Readings, notes: list[str]) -> tuple[Readings, str, str]:
+    """Return the values with their name and unit. A normalisation is multiplied by the flux that it is relative to."""
     if name.lower() != "norm" or (reference := table.find("ref_flux", "ref_dnde", "ref_eflux")) is None:
-        return readings, unit
+        return readings, name, table.column(name).unit
     notes.append(f"The flux is {name} times {reference}.")
     flux = matrix(table, reference)
-    return Readings(readings.values * flux, readings.errors * flux, readings.sides), table.column(reference).unit
+    scaled = Readings(readings.values * flux, readings.errors * flux, readings.sides)
+    return scaled, reference[len("ref_") :], table.column(reference).unit
 
 
 def _filters(table: "Table", name: str | None, rows: Ints) -> NDArray[Any] | None:

@@ -26,10 +26,14 @@ def choose_hdu(hdus: fits.HDUList, headers: list[Any], wanted: int | str | None,
         return _named(hdus, headers, str(wanted)), []
     images = [index for index, hdu in enumerate(hdus) if hdu.is_image and headers[index].get("NAXIS", 0) > 0]
     planes = [index for index in images if headers[index]["NAXIS"] > 1]
+    if role == "window" and (gtis := [index for index, hdu in enumerate(hdus) if is_gti(hdu)]):
+        return gtis[0], []
     if role and planes:
         return _map(hdus, {index: _role_of(headers[index]) for index in planes}, role)
     tables = [index for index, hdu in enumerate(hdus) if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
     tables = [index for index in tables if not is_gti(hdus[index]) and hdus[index].name.upper() != "EBOUNDS"]
+    if all(headers[index].get("NAXIS2") == 1 for index in tables):  # a whole series may be one row of arrays
+        tables.sort(key=lambda index: -headers[index]["NAXIS1"])
     for found in (
         [index for index in tables if is_events(headers[index])],
         [index for index in tables if is_light_curve(headers[index])],

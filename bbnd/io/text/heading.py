@@ -134,7 +134,7 @@ def _names(line: str, dialect: Dialect) -> list[str] | None:
         return None if re.search("[,;\t]", _NAME_AND_UNIT.sub("", cells[0])) else cells
     ways = [cells, split(_VECTOR.sub(rf"\1{dialect.delimiter}\2", line), dialect.delimiter)]
     if dialect.delimiter == WHITESPACE:
-        ways = [[name.strip('"') for name in _SPACED_NAME.findall(_VECTOR.sub(r"\1 \2", line))]]
+        ways = [[name.removesuffix(",").strip('"') for name in _SPACED_NAME.findall(_VECTOR.sub(r"\1 \2", line))]]
         ways += [re.split(r"\s{2,}|\t", line.strip()), split(line, ","), cells]
         ways += [re.sub(r"(?i)\bdate\s+(time|utc?)\b", r"\1", line).split()]
     for names in ways:

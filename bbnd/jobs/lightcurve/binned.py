@@ -1,11 +1,13 @@
 """The bins or measurements of a light curve, in the bands and filters that were asked for."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from bbnd.base.notes import Caution
-from bbnd.base.types import Bools
+from bbnd.base.types import Bools, Floats
+from bbnd.calibration.series.scatter import FEWEST_VALUES, spread
 from bbnd.io.curves.light_curve import LightCurve
 from bbnd.io.data.table import Range
 from bbnd.jobs.lightcurve.forms import Counts, Measured
@@ -34,7 +36,9 @@ def measured_of(curve: LightCurve, energy: Range | None, bands: Sequence[str] | 
     usable = np.isfinite(values)
     if in_filters and bands:
         usable &= _in_filters(curve, bands)[:, None]
-    if has_errors := bool((weighed := (bars > 0).all(axis=0) & np.isfinite(bars).all(axis=0)).any()):
+    if has_errors := bool((bars > 0).any()):
+        bars = _with_missing_errors(values, bars, usable & (sides == 0), curve.filters, notes)
+        weighed = (bars > 0).all(axis=0) & np.isfinite(bars).all(axis=0)
         if lost := int((usable & ~weighed & (sides == 0)).sum()):
             remedy = "" if 2 * lost < usable.sum() else " That is most of them; --columns can name other errors."
             notes.append(Caution(f"Left out {lost:,} values whose error is missing or not positive.{remedy}"))
@@ -53,6 +57,20 @@ def measured_of(curve: LightCurve, energy: Range | None, bands: Sequence[str] | 
         curve.unit,
         curve.in_magnitudes,
     )
+
+
+def _with_missing_errors(values: Floats, bars: Floats, found: Bools, filters: Any, notes: list[str]) -> Floats:
+    """Give the values that have no error, such as estimates by eye, the spread between neighbours in their filter."""
+    bars, lacking, filled = bars.copy(), found & np.isnan(bars).all(axis=0), 0
+    labels = np.zeros(len(values)) if filters is None else filters
+    for label in np.unique(labels[lacking.any(axis=1)]):
+        for band in range(values.shape[1]):
+            rows = lacking[:, band] & (labels == label)
+            if rows.sum() >= FEWEST_VALUES and (size := spread(np.diff(values[rows, band]) / np.sqrt(2))):
+                bars[:, rows, band], filled = size, filled + rows.sum()
+    if filled:
+        notes.append(Caution(f"{filled:,} values have no error, and were given the spread between their neighbours."))
+    return bars
 
 
 def _in_filters(curve: LightCurve, wanted: Sequence[str]) -> Bools:

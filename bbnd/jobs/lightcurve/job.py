@@ -11,6 +11,7 @@ from bbnd.analysis.lightcurves.flares import find_flares
 from bbnd.analysis.lightcurves.joining import join_blocks
 from bbnd.analysis.lightcurves.trend import find_trend
 from bbnd.api.series import is_estimated, search_series
+from bbnd.base.notes import Caution
 from bbnd.base.progress import track, waiting
 from bbnd.base.timeline import Timeline
 from bbnd.geometry.series.window import as_window
@@ -111,6 +112,8 @@ def lightcurve(
         trend = find_trend(blocks, in_magnitudes=series.in_magnitudes, background=background)
         flares = find_flares(blocks, trend, in_magnitudes=series.in_magnitudes)
         burst, remarks = BurstSearch(None) if period or series.in_magnitudes else find_burst(blocks, trend, background)
+    if series.time_zero is not None or background is not None:  # so a burst was expected
+        remarks = tuple(map(Caution, remarks))
     significance = None
     if min_significance is not None:
         blocks, significance = join_blocks(blocks, min_significance, burst, in_magnitudes=series.in_magnitudes)

@@ -12,6 +12,7 @@ from bbnd.geometry.cells import Cells
 from bbnd.geometry.series.cells import bin_cells, event_cells
 from bbnd.geometry.series.letters import letter_cells
 from bbnd.geometry.series.measured import measurement_cells
+from bbnd.io.curves.layouts import with_rows_and_times
 from bbnd.io.curves.reading import light_curve_of
 from bbnd.io.data.images import Image
 from bbnd.io.data.table import Range, Table
@@ -115,6 +116,8 @@ def _on_one_clock(files: Mapping[str, Table | Image | Sequences]) -> list[Table]
 
 def _form(table: Table, choices: Choices, notes: list[str]) -> Form:
     columns, time, bands = choices.columns, choices.time, choices.bands
+    if not (columns and columns[0] in table and len(table) > 1):
+        table = with_rows_and_times(table)
     if columns and time and table.time_name != table.column(columns[0]).name:
         raise ValueError(
             f"--time selects on the column {table.time_name}, but --columns names {columns[0]} as the time"
