@@ -112,6 +112,12 @@ def test_wrong_noise_is_noted_and_can_be_estimated(rng, name):
     assert np.median([len(segment(8 * (TIMES // 60 % 2), noise="estimated")) for _ in range(9)]) == 5
 
 
+def test_a_slow_wander_is_noise_and_a_caution_says_so(rng):
+    found = [bbnd.segment_measurements(np.arange(2000), np.cumsum(rng.normal(size=2000))) for _ in range(10)]
+    assert sum(len(blocks) > 1 for blocks in found) <= 2
+    assert all("Slow changes" in blocks.notes[-1] for blocks in found if len(blocks) == 1)
+
+
 def test_true_noise_is_not_noted(rng):
     steps = 1 + 3 * (TIMES // 60 % 2)
     results = [bbnd.segment_measurements(TIMES, rng.normal(steps), 1.0) for _ in range(30)]

@@ -17,6 +17,8 @@ _HIGHEST_DEGREE = 3
 _BINS_OUTSIDE, _BINS_INSIDE = 200, 1000
 #: However brief a burst is, its background reaches over at least this many cells on each side.
 _FEWEST_CELLS = 30
+#: In lengths of the burst. A polynomial could bridge anything between shorter stretches.
+_LEAST_REACH = 0.5
 
 
 class Fit(NamedTuple):
@@ -33,6 +35,11 @@ class Fit(NamedTuple):
         expected = self.curve(self.bins.middles)
         return float(np.mean(((self.bins.levels - expected) / self.bins.errors(expected))[self.quiet] ** 2))
 
+    @property
+    def is_good(self) -> bool:
+        """Whether the roughness is within two standard deviations of what noise gives."""
+        return bool(self.roughness < 1 + 2 * np.sqrt(2 / self.quiet.sum()))
+
 
 class Surroundings(NamedTuple):
     """A series with its trend, and the times of background that the user chose, if any."""
@@ -44,8 +51,20 @@ class Surroundings(NamedTuple):
     def fit(self, start: float, stop: float, reach: float, *, more_degrees: int = 0) -> Fit | None:
         """Fit the background within `reach` lengths of an interval. None if a side has no data.
 
-        Blocks that depart from the trend are left out, unless a side has no others. The fit is linear, so for several
-        bands or detectors it is the sum of their own backgrounds.
+        An orbit bends the background more than a polynomial can follow, so the reach is halved until the fit is good.
+        """
+        fits: list[Fit] = []
+        while fit := self._fit(start, stop, reach, more_degrees):
+            fits.append(fit)
+            if (reach := reach / 2) < _LEAST_REACH or fit.is_good or self.chosen is not None:
+                break
+        return min(fits, key=lambda fit: fit.roughness, default=None)
+
+    def _fit(self, start: float, stop: float, reach: float, more_degrees: int) -> Fit | None:
+        """Fit the quiet bins within one reach.
+
+        Blocks that depart from the trend are left out, but a side that has no others keeps its longest. The fit is
+        linear, so for several bands or detectors it is the sum of their own backgrounds.
         """
         cells, (low, high) = self.blocks.cells, self._window(start, stop, reach)
         spans = [(low, high, _BINS_OUTSIDE), (start, stop, _BINS_INSIDE)]
@@ -60,8 +79,10 @@ class Surroundings(NamedTuple):
         sides = np.array([near & (times <= start), near & (times >= stop)])
         if not inside.any() or sides.any(axis=1).sum() < (2 if self.chosen is None else 1):
             return None
-        on_trend = sides & ~self.trend.departs[self.blocks.block_of_cell[first]]
-        quiet = np.where(on_trend.any(axis=1, keepdims=True), on_trend, sides).any(axis=0)
+        block = self.blocks.block_of_cell[first]
+        on_trend = sides & ~self.trend.departs[block]
+        longest = sides & [block == np.bincount(block, side * bins.amounts).argmax() for side in sides]
+        quiet = np.where(on_trend.any(axis=1, keepdims=True), on_trend, longest).any(axis=0)
         return Fit(bins, inside, quiet, _polynomial(bins, quiet, (low, high), more_degrees))
 
     def _window(self, start: float, stop: float, reach: float) -> tuple[float, float]:

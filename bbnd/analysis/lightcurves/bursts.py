@@ -15,7 +15,7 @@ from bbnd.analysis.lightcurves.flares import episodes
 from bbnd.analysis.lightcurves.trend import Trend
 from bbnd.base.notes import Caution
 from bbnd.base.timeline import Timeline
-from bbnd.base.types import Bools, Floats
+from bbnd.base.types import Bools, Floats, Ints
 from bbnd.geometry.series.line import line_of
 from bbnd.results.blocks import Blocks
 
@@ -59,11 +59,26 @@ class BurstSearch(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def find_burst(blocks: Blocks, trend: Trend, background: Timeline | None = None) -> BurstSearch:
-    """Measure the burst. Its errors join the counts' noise, the width of the bins, and the choice of background."""
-    if (core := _extent(trend, background)) is None:
+def find_burst(
+    blocks: Blocks, trend: Trend, background: Timeline | None = None, trigger: float | None = None
+) -> BurstSearch:
+    """Measure the most significant episode. If that cannot be done, measure the one nearest to the `trigger`."""
+    if not (found := _candidates(trend, background)):
         return BurstSearch(None)
     around = Surroundings(blocks, trend, background)
+    if (search := _measure(around, found)).burst or trigger is None or len(found) == 1:
+        return search
+    nearest = min(found, key=lambda run: abs(trend.steps.middles[run] - trigger).min())
+    burst, notes = _measure(around, [nearest])
+    other = Caution("T90 is that of the episode nearest to the trigger alone, as the brightest could not be timed.")
+    return BurstSearch(burst, (other, *notes)) if burst else search
+
+
+def _measure(around: Surroundings, found: list[slice]) -> BurstSearch:
+    """Time some episodes. The errors join the counts' noise, the width of the bins, and the choice of background."""
+    blocks, trend, background = around
+    if (core := _extent(trend, found, enclosed=background is None)) is None:
+        return BurstSearch(None, (_NO_BACKGROUND,))
     start, stop = _with_tails(around, _with_wings(around, core))
     if (fit := around.fit(start, stop, _REACH)) is None or (fit.roughness > _UNSTEADY and background is None):
         return BurstSearch(None, (_NO_BACKGROUND,))
@@ -91,33 +106,51 @@ def find_burst(blocks: Blocks, trend: Trend, background: Timeline | None = None)
     return BurstSearch(burst, tuple(Caution(note) for note, applies in notes.items() if applies))
 
 
-def _extent(trend: Trend, background: Timeline | None) -> Floats | None:
+def _candidates(trend: Trend, background: Timeline | None) -> list[slice]:
+    """Return the episodes that could be the burst. Those between the chosen times of `background` come first."""
+    found, middles = episodes(trend), trend.steps.middles
+    if background is None:
+        return found
+    found = [run for run in found if (background.holding(middles[run]) < 0).any()]
+    low, high = background.starts[0], background.stops[-1]
+    return [run for run in found if low < middles[run][trend.heights[run].argmax()] < high] or found
+
+
+def _extent(trend: Trend, found: list[slice], *, enclosed: bool) -> Floats | None:
     """Return the span of the most significant episode, and of any others that could move its 5% or 95% point.
 
     Significance is here the excess over its own error, by which a particle's hit, having few events, loses. An
-    episode's faint ends are left to be judged against a local background. Episodes between the chosen times of
-    `background` come before any others.
+    episode's faint ends are left to be judged against a local background. None if the burst must be `enclosed` by
+    other blocks, and is not.
     """
-    steps = trend.steps
+    steps, heights, outermost = trend.steps, trend.heights, _outermost(trend)
     rise = steps.levels - trend.expected
     excesses, variances = rise * steps.amounts, (steps.errors(steps.levels) * steps.amounts) ** 2
-    found = episodes(trend)
-    if background is not None:
-        found = [run for run in found if (background.holding(steps.middles[run]) < 0).any()]
-        low, high = background.starts[0], background.stops[-1]
-        found = [run for run in found if low < steps.middles[run][rise[run].argmax()] < high] or found
-    if not found:
-        return None
-    bodies = [
-        run.start + np.flatnonzero(rise[run] >= _BODY * np.average(rise[run], weights=excesses[run])) for run in found
-    ]
+
+    def body_of(run: slice) -> Ints:
+        own = np.arange(run.start, run.stop)
+        own = own[~outermost[own] | (heights[own] == heights[own].max())]
+        return own[rise[own] >= _BODY * np.average(rise[own], weights=excesses[own])]
+
+    bodies = [body_of(run) for run in found]
     excess, variance = (np.array([column[body].sum() for body in bodies]) for column in (excesses, variances))
     significance = excess / np.sqrt(variance)
-    main = significance.argmax()
+    if outermost[bodies[main := significance.argmax()]].any() and enclosed:
+        return None
     is_clear = significance > max(_SHARES[0] * significance[main], trend.threshold)
-    is_clear &= [run.start > 0 and run.stop < len(rise) for run in found]  # what reaches an end may be a drift
+    is_clear &= [not outermost[run].any() for run in found]  # what reaches an end may be a drift
     parts = np.union1d(np.flatnonzero(is_clear & (excess > _SHARES[0] * excess[main])), [main])
     return np.array([steps.starts[bodies[parts[0]][0]], steps.stops[bodies[parts[-1]][-1]]])
+
+
+def _outermost(trend: Trend) -> Bools:
+    """Mark the block at each end. Where a detector starts or stops with brief glitches, mark those and the next."""
+    outermost = np.zeros(len(trend.expected), bool)
+    for order in (np.arange(len(outermost)), np.arange(len(outermost))[::-1]):
+        amounts, astray = trend.steps.amounts[order], np.logical_and.accumulate(trend.departs[order])
+        settled = np.flatnonzero(astray[:-1] & (np.cumsum(amounts)[:-1] < _SHARES[0] * amounts[1:]))
+        outermost[order[: settled[0] + 2 if len(settled) else 1]] = True
+    return outermost
 
 
 def _with_wings(around: Surroundings, ends: Floats) -> Floats:
@@ -125,7 +158,7 @@ def _with_wings(around: Surroundings, ends: Floats) -> Floats:
     for side, outwards in ((1, 1), (0, -1)):
         for _ in range(_MOST_WINGS):
             wider = ends + outwards * _WING * np.ptp(ends) * (np.arange(2) == side)
-            if (fit := around.fit(wider[0], wider[1], _REACH)) is None:
+            if (fit := around.fit(wider[0], wider[1], _REACH)) is None or fit.roughness > _UNSTEADY:
                 break
             bins, expected = fit.bins, fit.curve(fit.bins.middles)
             stretch = fit.inside & (outwards * (bins.middles - ends[side]) > 0)

@@ -31,6 +31,8 @@ _CUBIC = 4  # coefficients
 #: In changepoints: the cost of each e-fold less time on the trend, and of the whole time below it. A dip at an end of
 #: the data costs most, as nothing shows that the level ever was higher there.
 _AWAY, _DIP, _OPEN_DIP = 3.0, 10.0, 100.0
+#: A trend's peaks stay within this many of its own standard deviations. A sinusoid's reach 2, and red noise's about 6.
+_SWINGS = 6.0
 #: The weight of a spline's curvature, relative to its data. It only bridges gaps, so anything small will do.
 _BRIDGE = 1e-4
 
@@ -129,7 +131,7 @@ def _cheapest(series: _Series, most: float) -> Trend:
         if coefficients > most or floor + coefficients * (series.penalty - 1) / 2 > least:  # too supple to pay
             break
         for trend in _fits(series, knots, degree, best.departs):
-            if (cost := series.cost(trend, coefficients)) < least:
+            if (cost := series.cost(trend, coefficients)) < least and not _follows_a_flare(trend.curve, series.bins):
                 best, least = trend, cost
     return best
 
@@ -207,9 +209,18 @@ def _least_squares(design: sparse.csr_array, levels: Floats, weights: Floats, de
     return centre + solveh_banded(bands, design.T @ (weights * (levels - centre)), lower=True)
 
 
+def _follows_a_flare(curve: Curve, bins: Bins) -> bool:
+    """Whether a curve has a peak far beyond its usual swings, as a spline has that runs over a bright, smooth flare."""
+    levels = curve(bins.middles)
+    return bool(_prominences(levels).max() > _SWINGS * median_spread(levels - np.median(levels)))
+
+
 def _is_outburst(trend: Trend) -> bool:
     """Whether a trend swallowed the one thing that happened: nothing is above it, yet the blocks peak once or twice."""
-    levels = trend.steps.levels
-    rises, falls = levels - np.minimum.accumulate(levels), levels - np.minimum.accumulate(levels[::-1])[::-1]
-    high = (np.minimum(rises, falls) > np.ptp(levels) / 4).astype(int)
+    high = (_prominences(trend.steps.levels) > np.ptp(trend.steps.levels) / 4).astype(int)
     return not (trend.heights > trend.threshold).any() and (np.diff(high) == 1).sum() in (1, 2)
+
+
+def _prominences(levels: Floats) -> Floats:
+    """Return how far each level stands above the lowest on both sides of it."""
+    return levels - np.maximum(np.minimum.accumulate(levels), np.minimum.accumulate(levels[::-1])[::-1])

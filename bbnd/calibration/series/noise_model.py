@@ -29,6 +29,8 @@ _COUNTS_IN_BIN, _MOST_BINS = 5, 100_000
 _LOCAL_BINS = 15
 #: A departure is noted beyond this many standard errors, if the variance is also wrong by this factor.
 _SURE, _MATERIAL = 3.0, 1.2
+#: Noise with this correlation between neighbours looks like signal to the eye.
+_SLOW = 0.9
 _REMEDY = 'noise="estimated" (--noise estimated)'
 
 
@@ -135,13 +137,14 @@ def _options(scatter: Scatter) -> dict[str, Any]:
 
 
 def _describe(scatter: Scatter, size: str, pulled: int) -> tuple[str, ...]:
-    note = (
-        f"The noise was estimated: its standard deviation is {size}, with a correlation of {scatter.correlation:.2f} "
-        "between neighbours."
-    )
-    return (note, f"The noise has heavy tails, so {pulled:,} lone values were kept from making blocks.")[
-        : 1 + bool(pulled)
-    ]
+    between = f"a correlation of {scatter.correlation:.2f} between neighbours"
+    slow = f"Slow changes were taken for noise, which has {between}. If they are signal, give errors and trust them."
+    notes = {
+        f"The noise was estimated: its standard deviation is {size}, with {between}.": True,
+        f"The noise has heavy tails, so {pulled:,} lone values were kept from making blocks.": pulled,
+        Caution(slow): scatter.correlation > _SLOW,
+    }
+    return tuple(note for note, applies in notes.items() if applies)
 
 
 def _detections(rows: Measurements) -> list[_Values]:

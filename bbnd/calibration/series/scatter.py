@@ -25,6 +25,8 @@ _NEIGHBOURS = 7
 _SMOOTHINGS = (0.0, 0.3, 0.5, 0.7, 0.85)
 #: The noise must forget its past at least this many times in a series, or it could not be told from the signal.
 _MEMORIES = 6
+#: Noise that remembers more values than this must be free of outbursts, which reach so many standard deviations.
+_LONG_MEMORY, _OUTBURST = 20, 6.0
 
 
 class Scatter(NamedTuple):
@@ -134,13 +136,24 @@ def _fit_noise(values: Floats, errors: Floats, bounds: Ints, penalty: float) -> 
         cost = (count - blocks) / 2 * np.log(variance * count / (count - blocks)) + penalty * blocks
         return _Arma(cost + bool(memory) + 2 * bool(smoothing), memory, smoothing, residuals, innovations, blocks)
 
-    fits = [scored(0.0, 0.0, residuals)]
+    fits, longest = [scored(0.0, 0.0, residuals)], _longest_memory(residuals)
     for smoothing in _SMOOTHINGS if residuals[:-1].any() else ():
         smooth = lfilter([1.0], [1.0, -smoothing], residuals)
         memory = (smooth[1:] @ smooth[:-1]) / (smooth[:-1] @ smooth[:-1])
-        if (memory := min(memory, 1 - _MEMORIES / count)) > smoothing:
+        if (memory := min(memory, 1 - 1 / longest)) > smoothing:
             fits.append(scored(memory, smoothing, smooth - memory * np.r_[0, smooth[:-1]]))
     return min(fits, key=lambda fit: fit.cost)
+
+
+def _longest_memory(residuals: Floats) -> float:
+    """Return how many values the noise may remember. Only their height tells smooth flares from a random walk."""
+    longest = len(residuals) / _MEMORIES
+    if longest <= _LONG_MEMORY:
+        return longest
+    runs = residuals[: len(residuals) // _NEIGHBOURS * _NEIGHBOURS].reshape(-1, _NEIGHBOURS)
+    centre = np.median(runs[:, 0])
+    lasting = max(runs.min(axis=1).max() - centre, centre - runs.max(axis=1).min())
+    return _LONG_MEMORY if lasting > _OUTBURST * median_spread(runs[:, 0] - centre) else longest
 
 
 def _allowance(fit: _Arma, freedom: int, penalty: float) -> float:

@@ -25,7 +25,7 @@ def choose_hdu(hdus: fits.HDUList, headers: list[Any], wanted: int | str | None,
     if wanted is not None:
         return _named(hdus, headers, str(wanted)), []
     images = [index for index, hdu in enumerate(hdus) if hdu.is_image and headers[index].get("NAXIS", 0) > 0]
-    planes = [index for index in images if headers[index]["NAXIS"] > 1]
+    planes = [index for index in images if headers[index]["NAXIS"] > 1 and max(hdus[index].shape) > 1]
     if role == "window" and (gtis := [index for index, hdu in enumerate(hdus) if is_gti(hdu)]):
         return gtis[0], []
     if role and planes:

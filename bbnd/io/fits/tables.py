@@ -21,7 +21,7 @@ from bbnd.io.fits.gti_tables import is_gti
 from bbnd.io.fits.responses import responses_of
 from bbnd.io.source import as_corruption
 
-_EVENT_TABLES = ("EVENTS", "STDEVT", "EVENT", "EVT", "XTE_SE", "PHOTONS")
+_EVENT_TABLES = ("EVENTS", "STDEVT", "EVENT", "EVENT FILE", "EVT", "XTE_SE", "PHOTONS")
 _LIGHT_CURVE_TABLES = ("RATE", "RATES", "LIGHTCURVE", "LIGHT CURVE", "LC")
 
 

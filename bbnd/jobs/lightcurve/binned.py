@@ -103,11 +103,8 @@ def _chosen_bands(curve: LightCurve, energy: Range | None, bands: Sequence[str] 
     if not bands and (overlapping or bounds is None):
         chosen = [chosen[0] if bounds is None else max(chosen, key=lambda band: np.ptp(bounds[band]))]
     if len(curve.bands) > 1 and not bands:
-        used = (
-            ", ".join(f"{band + 1} ({curve.bands[band]})" for band in chosen)
-            if len(chosen) < len(curve.bands)
-            else "all"
-        )
-        note = f"Used band {used} of {len(curve.bands)}; --bands or --energy chooses others."
+        named = ", ".join(f"{band + 1} ({curve.bands[band]})" for band in chosen)
+        used = f"band {named} of {len(curve.bands)}" if len(chosen) < len(curve.bands) else f"all {len(chosen)} bands"
+        note = f"Used {used}; --bands or --energy chooses others."
         notes.append(Caution(note) if bounds is None else note)
     return chosen

@@ -111,7 +111,8 @@ def lightcurve(
     with waiting("finding flares"):
         trend = find_trend(blocks, in_magnitudes=series.in_magnitudes, background=background)
         flares = find_flares(blocks, trend, in_magnitudes=series.in_magnitudes)
-        burst, remarks = BurstSearch(None) if period or series.in_magnitudes else find_burst(blocks, trend, background)
+        is_timed = not (period or series.in_magnitudes)
+        burst, remarks = find_burst(blocks, trend, background, series.time_zero) if is_timed else BurstSearch(None)
     if series.time_zero is not None or background is not None:  # so a burst was expected
         remarks = tuple(map(Caution, remarks))
     significance = None

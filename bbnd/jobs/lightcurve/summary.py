@@ -44,7 +44,10 @@ def summary_lines(series: Series, blocks: "Table", flares: "Table | None", burst
     if origin.event:
         lines.append(f"Times count from {origin.event}, at {origin.time:.15g} {axis.unit}".rstrip() + ".")
     lines += table_lines(_readable(blocks, axis, origin))
-    return lines + (["Flares:", *table_lines(_readable(flares, axis, origin))] if flares else [])
+    if flares:
+        strongest = flares[np.argsort(-np.asarray(flares["significance"]), kind="stable")]
+        lines += ["Flares, the strongest first:", *table_lines(_readable(strongest, axis, origin))]
+    return lines
 
 
 def _readable(table: "Table", axis: Axis, origin: Origin) -> "Table":

@@ -34,6 +34,34 @@ def test_an_empty_first_bin_does_not_move_the_burst(rng):
     assert bbnd.lightcurve(bins).t90 == pytest.approx(12.6, abs=0.4)
 
 
+@pytest.mark.parametrize("start_up", [[0, 0.5], [0, 4, 3]])
+def test_a_detectors_start_is_neither_background_nor_burst(rng, start_up):
+    rates = 1200 + 60 * (TIME < 0) + 3000 * BOX
+    rates = rates * np.r_[start_up, np.ones(len(TIME) - len(start_up))]
+    assert bbnd.lightcurve(counted(rng, rates)).t90 == pytest.approx(12.6, abs=0.4)
+
+
+def test_an_orbits_background_is_fitted_only_as_far_as_it_is_smooth(rng):
+    time = np.arange(-2000.5, 2000)
+    rates = 1000 + 250 * np.sin(time / 150) + 100 * np.sin(time / 60 + 1) + 1500 * (abs(time - 20) < 20)
+    assert bbnd.lightcurve({"time": time, "counts": rng.poisson(rates)}).t90 == pytest.approx(36, abs=1)
+
+
+def test_the_trigger_names_the_burst_if_a_brighter_rise_cannot_be_timed(rng, tmp_path):
+    bins = counted(rng, 1000 + 500 * BOX + 5000 * (TIME > 220))  # as on entering a radiation belt
+    Table(bins, meta={"EXTNAME": "RATE", "TIMEZERO": TRIGGER, **CLOCK}).write(path := tmp_path / "bins.fits")
+    assert bbnd.lightcurve(bins).t90 is None
+    assert bbnd.lightcurve(path).t90 == pytest.approx(12.6, abs=0.7)
+
+
+def test_bright_smooth_flares_are_neither_trend_nor_noise(rng):
+    minutes, onsets = np.arange(3000.0), np.array([600, 1500, 2400])
+    since = np.maximum(minutes[:, None] - onsets, 0) / 15
+    flux = rng.normal(100 + (since**2 * np.exp(-since)) @ [300, 2000, 500], 1)
+    flares = bbnd.lightcurve({"time": minutes, "flux": flux}).flares
+    assert flares["peak"].tolist() == pytest.approx(onsets + 30, abs=3)
+
+
 def test_a_particles_hit_is_not_the_burst(rng):
     times = np.r_[rng.uniform(-30, 100, 30_000), rng.uniform(0, 10, 6000), 60 + 2e-6 * np.arange(6)]
     assert bbnd.lightcurve(times).t90 == pytest.approx(9, abs=0.5)
@@ -142,3 +170,7 @@ def test_two_gbm_detectors_agree_with_the_catalogue(real_data):
 
 def test_the_great_flare_of_pks_2155_is_not_taken_for_a_trend(real_data):
     assert len(bbnd.lightcurve(real_data / "hess_pks2155_lightcurve.fits").flares) in (1, 2)
+
+
+def test_a_gbm_detector_that_starts_just_before_the_burst_needs_no_options(real_data):
+    assert bbnd.lightcurve(real_data / "glg_ctime_n9_bn090926181_v00.pha").t90 == pytest.approx(13.76, abs=2)
