@@ -8,13 +8,15 @@ import numpy as np
 from bbnd.base.notes import Caution
 from bbnd.base.types import Bools, Floats, Ints
 from bbnd.io.curves.bins import matrix
-from bbnd.io.curves.names import flag_names, key, limit_names
+from bbnd.io.curves.names import flag_names, key, limit_names, status_names
 from bbnd.io.data.columns import Column, Spelling, parse_column
 
 if TYPE_CHECKING:
     from bbnd.io.data.table import Table
 
 _SIGNED = re.compile(r"([<>≤≥])=?\s*(?=[-+.\d])")
+_DOUBTFUL = re.compile(r"[-+]?[.\d]+:")  # as observers of variable stars write an uncertain estimate
+_LIMIT_WORDS = ("limit", "upper limit", "upper_limit", "upperlimit", "ul", "non-detection", "nondetection")
 #: What archives write for "no value", with either sign.
 _FILLS = np.array([float(f"{'9' * whole}.{'9' * places}") for whole in range(2, 8) for places in range(5)])
 _ROUNDED_FILL = -1e5  # which is -99999 to a few digits
@@ -33,9 +35,9 @@ class Readings(NamedTuple):
 
 
 def has_signs(column: Column) -> bool:
-    """Whether a column of text has cells such as <1e-8."""
+    """Whether a column of text has cells such as <1e-8 or 8.9:, which are numbers with a mark."""
     is_text = column.values.ndim == 1 and column.values.dtype.kind in "OU"
-    return is_text and any(_SIGNED.match(str(cell)) for cell in column.values)
+    return is_text and any(_SIGNED.match(cell) or _DOUBTFUL.fullmatch(cell) for cell in map(str, column.values))
 
 
 def read_values(table: "Table", value: str, errors: tuple[str, ...], magnitudes: bool, notes: list[str]) -> Readings:
@@ -82,7 +84,7 @@ def _signed(table: "Table", name: str) -> tuple[Floats, Ints]:
         return values, np.zeros(values.shape, np.int64)
     cells = ["" if cell is None else str(cell).strip() for cell in column.values.tolist()]
     sides = [0 if (sign := _SIGNED.match(cell)) is None else 1 if sign[1] in "<≤" else -1 for cell in cells]
-    bare = [_SIGNED.sub("", cell, count=1) for cell in cells]
+    bare = [_SIGNED.sub("", cell, count=1).removesuffix(":") for cell in cells]
     lines = np.arange(1, len(table) + 1) if table.lines is None else table.lines
     parsed = parse_column(name, bare, lines, Spelling(usual_decimal="," if "," in "".join(bare) else "."))
     if parsed.fault or parsed.values.dtype.kind not in "iuf":
@@ -123,6 +125,8 @@ def _with_limit_columns(
             marked |= numbers == 1
         else:
             limits = np.where(np.isnan(limits), numbers, limits)
+    for name in status_names(value, table.names):
+        marked |= np.isin(_words(table.column(name).values), _LIMIT_WORDS).reshape(len(table), -1).any(1, keepdims=True)
     unmeasured = np.isnan(values) | (~(bars > 0).all(axis=0) & (bars > 0).any() & (not magnitudes))
     marked |= unmeasured & np.isfinite(limits) & (limits != 0)
     return np.where(marked & np.isfinite(limits), limits, values), marked

@@ -131,6 +131,11 @@ def limit_names(value: str, names: Sequence[str], magnitudes: bool) -> list[str]
     return [name for name in names if re.fullmatch(pattern, key(name))]
 
 
+def status_names(value: str, names: Sequence[str]) -> list[str]:
+    """List the columns that may say in words whether a value is a detection or a limit."""
+    return [name for name in names if re.fullmatch(rf"({key(value)}_)?(status|type|kind|detection)", key(name))]
+
+
 def flag_names(value: str, names: Sequence[str]) -> dict[str, bool]:
     """Return the columns of quality flags that bear on a value, each with whether it is true for the bad rows."""
     owner = rf"(({key(value).partition('_')[0]}|sap|data|cat|phot|validation|minuit)_?)?"

@@ -17,6 +17,7 @@ from bbnd.io.data.table import Table
 _READ = re.compile(r"\s*read\s+([st])e?r{0,2}((?:\s+\d+)+)\s*(?:!.*)?", re.I)
 _BREAK = re.compile(r"\s*no(?:[\s,]+no)*\s*", re.I)
 _DATA = re.compile(r"\s*(?:[-+]?\.?\d|no\b|nan\b)", re.I)
+_LABEL = re.compile(r"::\w+=")  # as in ::ObsID=00287344000
 _HEAD = 200
 
 
@@ -86,10 +87,9 @@ def _sets(lines: list[str]) -> list[_Set]:
 
 
 def _add_row(part: _Set, text: str, number: int) -> None:
+    cells = _LABEL.sub("", text).lower().replace(",", " ").split()
     try:
-        row = [
-            np.nan if cell == "no" else float(cell.replace("d", "e")) for cell in text.lower().replace(",", " ").split()
-        ]
+        row = [np.nan if cell == "no" else float(cell.replace("d", "e")) for cell in cells]
     except ValueError:
         raise ValueError(f"line {number} is not a row of numbers: {text.strip()[:60]!r}") from None
     if part.rows and len(row) != len(part.rows[0]):

@@ -121,9 +121,9 @@ def aavso_by_eye():
 
 @layout("aavso.txt", [15, 14], 2458020.5)
 def aavso_by_eye_and_by_camera():
-    by_eye = ROW % 4 > 0
+    by_eye, mags = ROW % 4 > 0, but(np.where(LATE, "14.0:", "15.0:"), MAG)
     errors, bands = np.where(by_eye, "", "0.05"), np.where(by_eye, "Vis.", "V")
-    return text(AAVSO, NIGHTS + 2400000.5, MAG, errors, "", bands, "ABC", "", "", "V", "", "", "SS CYG")
+    return text(AAVSO, NIGHTS + 2400000.5, mags, errors, "", bands, "ABC", "", "", "V", "", "", "SS CYG")
 
 
 @layout("atlas.txt", [100, 200], 58020)
@@ -169,6 +169,13 @@ def swift_xrt():
     rows = text("", *columns, between="\t").splitlines()
     parts = ["READ TERR 1 2", "! WT data", *rows[:9], "NO NO NO NO NO NO", "! PC data", *rows[9:39]]
     return "\n".join([*parts, "NO NO NO NO NO NO", "! PC Upper limit", rows[39]])
+
+
+@layout("curve.qdp", [1, 2], 1200)
+def swift_xrt_in_detail():
+    head = "READ TERR 1 2\n!Time T_+ve T_-ve Rate Ratepos Rateneg FracExp BGrate BGerr Exposure Sigma SNR ObsID"
+    rest = 1, 0.01, 0.001, 10, 50 * FLUX, FLUX / ERROR, "::ObsID=00287344000"
+    return text(head, 1005 + 10 * ROW, 5, -5, FLUX, ERROR, -ERROR, *rest, between="\t")
 
 
 @layout("lcurve.qdp", [1, 2], 200)

@@ -37,6 +37,7 @@ def cautions(result):
         {"flux": np.where(OFF, 0.2, 1 + WOBBLE), "flux_err": 0.1, "upper_limit": 1 * OFF},
         {"flux": np.where(OFF, np.nan, 1 + WOBBLE), "flux_err": 0.1, "flux_ul": np.where(OFF, 0.2, 1.3)},
         {"flux": np.where(OFF, "<0.2", 1 + WOBBLE), "flux_err": np.where(OFF, np.nan, 0.1)},
+        {"mag": np.where(OFF, 14.8, 13 + WOBBLE), "mag_err": 0.1, "mag_status": np.where(OFF, "limit", "positive")},
         {"mag": np.where(OFF, ">14.8", 13 + WOBBLE), "mag_err": np.where(OFF, 99.99, 0.1)},
         {"mag": np.where(OFF, 14.8, 13 + WOBBLE), "mag_err": np.where(OFF, 99.9, 0.1)},
     ],
