@@ -7,6 +7,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from bbnd.cli import options as shared
+from bbnd.cli import tiled
 from bbnd.cli.field import add_map_options
 from bbnd.cli.space import add_space_options
 from bbnd.io.source import file_of
@@ -26,6 +27,7 @@ def add_options(parser: ArgumentParser) -> None:
     add("--bands", type=shared.names, metavar="A,B,C", help="edges in keV, for counts in each band and hardness ratios")
     shared.add_selection_options(parser)
     add_space_options(parser, default_scales="1 for x and y, and a share of its range for any other", periodic=False)
+    tiled.add_options(parser)
 
 
 def _psf(text: str) -> Path | str:
@@ -33,7 +35,11 @@ def _psf(text: str) -> Path | str:
 
 
 def run(path: str | list[str], options: Namespace) -> Report:
-    """Work on one file, or on a stack."""
+    """Work on one file, on a stack, or on a tiled field."""
+    if tiled.is_wanted(options, path):
+        from bbnd.jobs.tiled.detect import detect_partitions
+
+        return tiled.call(detect_partitions, path, options).report()
     from bbnd.jobs.detect.job import detect
 
     return shared.call(detect, path, options).report()

@@ -44,8 +44,12 @@ def add_shared_options(parser: ArgumentParser, *, reads_files: bool) -> None:
     add = parser.add_argument_group("running").add_argument
     add("--threads", type=whole_number, metavar="N", help="threads for each file (default: all the cores, shared)")
     if reads_files:
-        add("--workers", type=whole_number, metavar="N", help="for many files, how many to work on at once")
-        add("--scheduler", metavar="ADDRESS", help="for many files, a Dask scheduler whose workers can see them")
+        add("--workers", type=whole_number, metavar="N", help="for many files or tiles, how many to work on at once")
+        add(
+            "--scheduler",
+            metavar="ADDRESS",
+            help="for many files or tiles, a Dask scheduler whose workers can see them",
+        )
 
 
 def add_method_option(parser: ArgumentParser, meaning: str) -> None:

@@ -24,8 +24,10 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(path: str, options: Namespace) -> Report:
     """Segment one file."""
-    if tiled.is_wanted(path, options):
-        return tiled.run(path, options)
+    if tiled.is_wanted(options, path):
+        from bbnd.jobs.tiled.segment import segment_partitions
+
+        return tiled.call(segment_partitions, path, options)
     from bbnd.jobs.segment import segment_file
 
     return shared.call(segment_file, path, options)

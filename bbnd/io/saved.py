@@ -18,6 +18,8 @@ from bbnd.io.saved_format import CLASSES, FORMAT, FORMAT_VERSION
 from bbnd.io.source import as_corruption, check_limit
 from bbnd.io.write.atomic import atomic_file
 from bbnd.results.blocks import Blocks
+from bbnd.tiled.label_index import BlockLayout
+from bbnd.tiled.result import Record, TiledBlocks
 from bbnd.version import __version__
 
 DOCUMENT = "bbnd.json"
@@ -25,10 +27,11 @@ DOCUMENT = "bbnd.json"
 _NAMES = {stored.kind: name for name, stored in CLASSES.items()}
 
 
-def save(blocks: Blocks, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+def save(blocks: Blocks | Record, path: str | PathLike[str], *, overwrite: bool = False) -> None:
     """Write a result atomically. An existing file raises FileExistsError, unless `overwrite` is given."""
     arrays: dict[int, tuple[str, np.ndarray]] = {}
-    document = {"format": FORMAT, "format_version": FORMAT_VERSION, "bbnd_version": __version__}
+    version = FORMAT_VERSION if isinstance(blocks, Record) else 1
+    document = {"format": FORMAT, "format_version": version, "bbnd_version": __version__}
     document["result"] = _encode(blocks, arrays)
     # ZipInfo has a fixed date, so that equal results make equal files.
     with atomic_file(path, overwrite=overwrite) as partial, zipfile.ZipFile(partial, "w") as archive:
@@ -38,7 +41,7 @@ def save(blocks: Blocks, path: str | PathLike[str], *, overwrite: bool = False) 
                 npy.write_array(member, array, allow_pickle=False)
 
 
-def load(path: str | PathLike[str]) -> Blocks:
+def load(path: str | PathLike[str]) -> Blocks | TiledBlocks:
     """Read a result that `Blocks.save` wrote. No code in the file is ever run.
 
     Parameters
@@ -49,7 +52,8 @@ def load(path: str | PathLike[str]) -> Blocks:
     Returns
     -------
     Blocks
-        With its cells, options, notes and history, so that it locates, draws and finds sources as before.
+        With its cells, options, notes and history, so that it locates, draws and finds sources as before. A tiled
+        field comes back as `segment_tiled` returned it, with its catalogue but without ``labels``.
 
     Raises
     ------
@@ -72,7 +76,8 @@ def load(path: str | PathLike[str]) -> Blocks:
                 f"{path} is in version {version} of the format, and this bbnd reads {FORMAT_VERSION}; upgrade it"
             )
         with as_corruption("saved"):
-            return _checked(_decode(document["result"], archive, {}))
+            result = _decode(document["result"], archive, {})
+            return _checked_tiles(result) if isinstance(result, Record) else _checked(result)
 
 
 def _encode(value: Any, arrays: dict[int, tuple[str, np.ndarray]]) -> Any:
@@ -140,6 +145,22 @@ def _checked(blocks: Any) -> Blocks:
     if not all(sound):
         raise ValueError("its arrays do not fit one another")
     return blocks
+
+
+def _checked_tiles(record: Record) -> TiledBlocks:
+    """Check that the index, the picture and the catalogue of a tiled field are those of its blocks."""
+    blocks, layout, listing = _checked(record.merged), record.merged.cells.layout, record.listing
+    rows = [] if listing is None else [*listing[:3], *listing.columns.values()]
+    if not (
+        isinstance(layout, BlockLayout)
+        and len(layout.sites) == len(blocks)
+        and len(layout.label_index.sites) == len(layout.label_index.labels)
+        and _all_within(layout.label_index.labels, 0, len(blocks))
+        and record.picture.rates.shape == (record.picture.edges.shape[1] - 1,) * 2
+        and len(set(map(len, rows))) <= 1
+    ):
+        raise ValueError("its arrays do not fit one another")
+    return record.restored()
 
 
 def _all_within(indices: np.ndarray, low: int, high: int) -> bool:

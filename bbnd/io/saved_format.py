@@ -21,9 +21,14 @@ from bbnd.geometry.voronoi.layout import VoronoiLayout
 from bbnd.geometry.window.shape import Window
 from bbnd.results.blocks import Blocks
 from bbnd.search.history import History
+from bbnd.tiled.label_index import BlockLayout, LabelIndex
+from bbnd.tiled.picture import Picture
+from bbnd.tiled.result import Record
+from bbnd.tiled.sources.listing import Listing
 
 FORMAT = "bbnd-blocks"
-FORMAT_VERSION = 1
+#: Version 2 added tiled fields. Any other result is still written as version 1, which every release reads.
+FORMAT_VERSION = 2
 
 
 class Stored(NamedTuple):
@@ -58,4 +63,9 @@ CLASSES = {
     "window": _stored(Window, "low high volume planes polygon simplices"),
     "pixels": _stored(PixelLayout, "frame cell_of_pixel weights pixels sizes at_edge at_wall occupancy"),
     "pixel_frame": _stored(PixelFrame, "edges"),
+    "tiled": _stored(Record, "merged picture listing"),
+    "tiled_layout": _stored(BlockLayout, "label_index sites"),
+    "label_index": _stored(LabelIndex, "frame window sites labels"),
+    "picture": _stored(Picture, "edges rates"),
+    "listing": _stored(Listing, "positions position_covariances spreads columns psf notes"),
 }

@@ -27,7 +27,7 @@ from bbnd.tiled.tiling import Tiling
 #: The name of a cell or a patch is its tile's number times this, plus its number in the tile.
 TILE = 2**32
 #: The width of the overlap in cells, by dimension. A source that is any wider shows in the part that a tile sees.
-_OVERLAP = {2: 24, 3: 6}
+OVERLAP = {2: 24, 3: 6}
 _DENSEST = 16
 _SLACK = 1.001
 
@@ -124,7 +124,7 @@ def build_cells(sites: Sites, ghosts: list[Sites], tile: int, *, plan: Plan) -> 
     first, other = np.repeat(np.arange(count, dtype=np.int32), np.diff(links.indptr)), row_of_cell[links.indices]
 
     widths = _widths(layout.sizes[own] / plan.field.frame.unit_volume, first, other, positions.shape[1])
-    reach, across = _OVERLAP[positions.shape[1]] * widths, other >= count
+    reach, across = OVERLAP[positions.shape[1]] * widths, other >= count
     spans = shortest(positions[first[across]] - positions[other[across]], plan.field.frame)
     np.maximum.at(reach, first[across], _SLACK * np.linalg.norm(spans, axis=1))  # a neighbour is always lent
 

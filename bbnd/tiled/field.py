@@ -18,6 +18,7 @@ from bbnd.geometry.window.outliers import find_outliers
 from bbnd.geometry.window.shape import Window
 from bbnd.tiled.intake import Intake, working_positions
 from bbnd.tiled.partitions import Partitions
+from bbnd.tiled.sky_window import infer_sky_window
 from bbnd.tiled.survey import Census, Survey, add_censuses, add_surveys, take_census, take_survey
 from bbnd.tiled.tasks import combined, later
 from bbnd.tiled.window import box_round, hull_round, lattice_of, on_lattice
@@ -63,6 +64,10 @@ def settle(client: "Client", source: Partitions, geometry: Geometry, skip_nan: b
         raise ValueError("points is empty: there must be at least one event")
     notes = _left_out(sum(census.rows), census.events, "rows, which have missing or non-finite values")
     intake = _with_rules(replace(intake, window=given), census, geometry, notes)
+    if intake.window is None and geometry.sky:
+        window, name = infer_sky_window(client, source, intake, census)
+        intake = replace(intake, window=window, periods={0: 360.0}, off_the_map=True)
+        notes.append(f"No window was given, so it is taken to be {name}.")
 
     look = later(take_survey, intake=intake, share=min(0.1, _SAMPLE_A_TILE / events_per_tile))
     survey = combined(client, [look(piece, number) for number, piece in enumerate(source.pieces)], add_surveys)
@@ -94,8 +99,8 @@ def _with_rules(intake: Intake, census: Census, geometry: Geometry, notes: list[
             intake = replace(intake, window=covered, off_the_map=True)
             notes.append("No window was given, so it is taken to be what the exposure map covers.")
     if intake.window is None:
-        if geometry.sky or geometry.periodic:
-            raise ValueError("window must be given for a tiled field that is on the sky or periodic, got None")
+        if geometry.periodic or (geometry.sky and len(intake.axes) > 2):
+            raise ValueError("window must be given for a tiled field that is periodic, or on the sky in 3D; got None")
         return intake
     cycles = read_cycles(geometry.periodic, census.extremes, intake.axes, intake.window.low)
     periods = {axis: high - low for axis, (low, high) in cycles.items()}

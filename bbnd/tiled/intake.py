@@ -25,7 +25,7 @@ class Intake:
     window: Window | None = None
     periods: dict[int, float] = field(default_factory=dict)
     exposure: Exposure | None = None
-    off_the_map: bool = False  # whether events beyond the window are merely unexposed
+    off_the_map: bool = False  # whether events may lie beyond the window, as it is not the user's
 
     def admit(self, piece: Any, number: int) -> Events:
         """Return a partition's usable events, or refuse it by its number."""

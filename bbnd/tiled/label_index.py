@@ -21,7 +21,7 @@ from bbnd.geometry.window.given import wrap_into
 from bbnd.geometry.window.shape import Window
 from bbnd.search.graph.expand import rim_labels
 from bbnd.tiled.cells import Tile
-from bbnd.tiled.intake import Intake, working_positions
+from bbnd.tiled.intake import Intake
 from bbnd.tiled.patches import Verdict
 
 _MOST_PIXELS_A_SIDE = 512
@@ -64,8 +64,8 @@ class Leaf(NamedTuple):
 class LabelIndex:
     """The sites beside the boundaries, with their blocks."""
 
-    intake: Intake
-    field: Field
+    frame: Frame
+    window: Window  # in working coordinates, as the sites are
     sites: Floats
     labels: Ints
 
@@ -74,26 +74,42 @@ class LabelIndex:
 
     def locate(self, points: Floats) -> Ints:
         """Return the block that holds each point, in the user's coordinates, or -1 outside the window."""
-        working = self.field.frame.inward(points)
-        inside, labels = self.field.window.contains(working), np.full(len(points), -1, np.int32)
-        labels[inside] = self._nearest(working[inside])
+        working = self.frame.inward(points)
+        inside, labels = self.window.contains(working), np.full(len(points), -1, np.int32)
+        labels[inside] = self.nearest(working[inside])
         return labels
 
-    def label(self, piece: Any, number: int) -> Ints:
-        """Return the block of each row of a partition, or -1 for a row that was left out."""
-        events, labels = self.intake.admit(piece, number), np.full(len(piece), -1, np.int32)
-        if len(events.values):
-            labels[events.rows] = self._nearest(working_positions(events.values, self.field))
-        return labels
-
-    def _nearest(self, working: Floats) -> Ints:
+    def nearest(self, working: Floats) -> Ints:
+        """Return the block that is nearest to each point, in working coordinates."""
         if not self.labels.any():
             return np.zeros(len(working), np.int32)
         return self.labels[nearest_sites(self._index, working)]
 
     @cached_property
     def _index(self) -> KDTree:
-        return index_sites(self.sites, self.field.frame.periods)
+        return index_sites(self.sites, self.frame.periods)
+
+
+@dataclass(frozen=True, eq=False)
+class BlockLayout:
+    """Where the blocks lie, as a layout in which each block is one cell."""
+
+    label_index: LabelIndex
+    sites: Floats  # the centre of each block's events
+
+    @property
+    def dimension(self) -> int:
+        """The number of axes."""
+        return self.sites.shape[1]
+
+    @property
+    def frame(self) -> Frame:
+        """The field's frame."""
+        return self.label_index.frame
+
+    def locate(self, points: Floats) -> Ints:
+        """Return the block that holds each row of `points`, or -1 outside the window."""
+        return self.label_index.locate(points)
 
 
 def make_canvas(field: Field, bounds: Window, intake: Intake, cells: int) -> Canvas:
@@ -119,11 +135,11 @@ def draw_leaf(tile: Tile, patch_of_node: Ints, verdict: Verdict, *, canvas: Canv
     return Leaf(tile.positions[on_rim], verdict.blocks[place[on_rim]], *shares, pixels, highest[pixels])
 
 
-def bind(leaves: list[Leaf], intake: Intake, field: Field) -> tuple[LabelIndex, Floats]:
+def bind(leaves: list[Leaf], field: Field) -> tuple[LabelIndex, Floats]:
     """Return the label index, and the centre of each block's events."""
     whole = Leaf._make(map(np.concatenate, zip(*leaves, strict=True)))
     middles = _centres(field.frame, whole.centres, whole.blocks, whole.counts)
-    return LabelIndex(intake, field, whole.sites, whole.labels), middles
+    return LabelIndex(field.frame, field.window, whole.sites, whole.labels), middles
 
 
 def _centres(frame: Frame, sites: Floats, groups: Ints, weights: Floats) -> Floats:

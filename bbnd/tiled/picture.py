@@ -35,7 +35,7 @@ def compose(leaves: list[Leaf], canvas: Canvas, label_index: LabelIndex, rates: 
     image = image[tuple(distance_transform_edt(empty, return_distances=False, return_indices=True))]
     depths = np.linspace(canvas.bounds.low[2], canvas.bounds.high[2], _DEPTHS + 2)[1:-1]
     lines = (canvas.frame.inward(np.c_[places, np.full(len(places), depth)]) for depth in depths)
-    image[empty] *= np.where(np.any([label_index.field.window.contains(line) for line in lines], axis=0), 1, np.nan)
+    image[empty] *= np.where(np.any([label_index.window.contains(line) for line in lines], axis=0), 1, np.nan)
     return Picture(canvas.edges, image)
 
 

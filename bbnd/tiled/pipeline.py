@@ -9,13 +9,10 @@ from bbnd.calibration.graph.table import Kind
 from bbnd.models.model import Model, prepare
 from bbnd.models.prior import Prior
 from bbnd.tiled.cells import Account, Plan, add_overlap, build_cells, find_sites
-from bbnd.tiled.field import Settled
 from bbnd.tiled.join import Joined, join
-from bbnd.tiled.partitions import Partitions
+from bbnd.tiled.origin import Origin
 from bbnd.tiled.patches import Rules, polish_tile, search_tile, sketch_tile
-from bbnd.tiled.shuffle import shuffle
 from bbnd.tiled.tasks import each, fetch, parts, shared
-from bbnd.tiled.tiling import make_tiling
 
 if TYPE_CHECKING:
     from dask.distributed import Client, Future
@@ -39,16 +36,14 @@ class Tiles(NamedTuple):
     lenders: list[list[int]]  # for each tile, those that it borrows from
 
 
-def lay_tiles(client: "Client", source: Partitions, settled: Settled, events_per_tile: int) -> Tiles:
+def lay_tiles(client: "Client", origin: Origin) -> Tiles:
     """Send the events to their tiles, build their cells, and exchange the overlaps."""
-    field, sample = settled.field, settled.sample
-    wanted = -(-settled.events // events_per_tile)
-    tiling = make_tiling(sample, field.window.low, field.window.high, field.frame.periods, wanted)
+    field, sample, tiling = origin.settled.field, origin.settled.sample, origin.tiling
     stride = 1 + len(sample) // max(_FEWEST_LANDMARKS, _LANDMARKS_A_TILE * len(tiling))
     plan, numbers = shared(client, Plan(field, tiling, sample[::stride])), range(len(tiling))
 
     # Each step's futures are dropped as soon as the next has been given them, which lets the workers free its results.
-    events = client.compute(shuffle(source.pieces, settled.intake, field, tiling))
+    events = client.compute(origin.events_by_tile())
     sites, ghosts, reaches = parts(client, each(client, find_sites, events, numbers, plan=plan), 3)
     del events
     reached = fetch(reaches, "sites")

@@ -1,57 +1,53 @@
 """The result for a tiled field."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from os import PathLike
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
-import numpy as np
 from numpy.typing import ArrayLike
 
+from bbnd.analysis.sources.plane.psf import GivenPsf
+from bbnd.analysis.sources.sources import is_plane
 from bbnd.base.types import Floats, Ints
 from bbnd.results.blocks import Blocks, result_html
-from bbnd.tiled.label_index import LabelIndex
+from bbnd.tiled.connection import connected
+from bbnd.tiled.label_index import BlockLayout
+from bbnd.tiled.origin import Origin
 from bbnd.tiled.picture import Picture, draw
-from bbnd.tiled.tasks import later
+from bbnd.tiled.sources.listing import Listing
+from bbnd.tiled.sources.pipeline import list_sources
+from bbnd.tiled.sources.result import TiledSources
 
 if TYPE_CHECKING:
     import dask.array
     import networkx as nx
     from astropy.table import Table
-    from dask.delayed import Delayed
+    from dask.distributed import Client
     from matplotlib.axes import Axes
 
 
-@dataclass(frozen=True, eq=False)
-class BlockLayout:
-    """Where the blocks lie, as a layout in which each block is one cell."""
+class Record(NamedTuple):
+    """What is saved of a tiled field: everything but its events."""
 
-    label_index: LabelIndex
-    sites: Floats  # the centre of each block's events
+    merged: Blocks
+    picture: Picture
+    listing: Listing | None
 
-    @property
-    def dimension(self) -> int:
-        """The number of axes."""
-        return self.sites.shape[1]
-
-    @property
-    def frame(self) -> Any:
-        """The field's frame."""
-        return self.label_index.field.frame
-
-    def locate(self, points: Floats) -> Ints:
-        """Return the block that holds each row of `points`, or -1 outside the window."""
-        return self.label_index.locate(points)
+    def restored(self) -> "TiledBlocks":
+        """Return the result that this was made from."""
+        return TiledBlocks(self.merged, self.picture, None, [] if self.listing is None else [self.listing])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TiledBlocks:
-    """The blocks of a field that was segmented in tiles. It reads like `Blocks`, is immutable, and needs no cluster."""
+    """The blocks of a field that was segmented in tiles. It reads like `Blocks`, and is immutable."""
 
     merged: Blocks  # with one cell for each block
-    _label_index: LabelIndex
     _picture: Picture
-    _partitions: tuple[tuple["Delayed", int], ...]  # each with its number of rows
+    _origin: Origin | None  # None once loaded from a file
+    _listings: list[Listing] = field(default_factory=list)  # the catalogue, once it has been found
 
     def __len__(self) -> int:
         return len(self.merged)
@@ -66,15 +62,9 @@ class TiledBlocks:
     @cached_property
     def labels(self) -> "dask.array.Array":
         """The block of each input row, or -1 where there is none, as a lazy Dask array that reads the input again."""
-        import dask.array
-        from dask import delayed
-
-        label_index, label = delayed(self._label_index, traverse=False, pure=False), later(LabelIndex.label)
-        chunks = [
-            dask.array.from_delayed(label(label_index, piece, number), (rows,), np.int32)
-            for number, (piece, rows) in enumerate(self._partitions)
-        ]
-        return dask.array.concatenate(chunks)
+        if self._origin is None:
+            raise ValueError("labels needs the events, which a saved tiled field does not hold; give them to locate")
+        return self._origin.labels(cast(BlockLayout, self.merged.cells.layout).label_index)
 
     @property
     def counts(self) -> Ints:
@@ -128,3 +118,54 @@ class TiledBlocks:
         """Map the highest rate in each of some coarse pixels, which in 3D run the length of the third axis."""
         axes = self.merged.cells.axes
         return draw(self._picture, ax, [axis.label or name for axis, name in zip(axes, "xyz", strict=False)])
+
+    def sources(self, *, client: "Client | str | None" = None) -> TiledSources:
+        """Return the catalogue of sources. The first call reads the input again, and the workers search it.
+
+        Parameters
+        ----------
+        client : dask.distributed.Client or str, optional
+            The cluster to use. By default it is the one that found the blocks or, if that is closed, a local one.
+
+        Returns
+        -------
+        Sources
+            With the same table as on one machine, but without ``labels`` and ``outlines``.
+        """
+        if not self._listings:
+            self._listings.append(_find_listing(self, client))
+        return TiledSources.listed(self._listings[0], self)
+
+    def save(self, path: str | PathLike[str], *, overwrite: bool = False, sources: bool = True) -> None:
+        """Write the result, without its events, to a file that `bbnd.load` reads.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        overwrite : bool
+            Whether to replace a file of that name. Otherwise one raises FileExistsError.
+        sources : bool
+            Whether the file is to hold the catalogue, which is then found if it has not been. It cannot be found from
+            the file later.
+        """
+        from bbnd.io.saved import save
+
+        if sources and self._origin is not None:
+            self.sources()
+        listing = self._listings[0] if sources and self._listings else None
+        save(Record(self.merged, self._picture, listing), path, overwrite=overwrite)
+
+
+def with_sources(blocks: TiledBlocks, client: "Client", psf: GivenPsf | None) -> TiledBlocks:
+    """Return the same blocks with their catalogue, for a point-spread function that may be known."""
+    if psf is not None and not is_plane(blocks.merged.cells.layout):
+        raise ValueError("--psf does not apply to the whole sky")
+    return replace(blocks, _listings=[_find_listing(blocks, client, psf)])
+
+
+def _find_listing(blocks: TiledBlocks, client: "Client | str | None", psf: GivenPsf | None = None) -> Listing:
+    if (origin := blocks._origin) is None:
+        raise ValueError("this tiled field was saved without its sources, and they need its events; segment it again")
+    with connected(origin.cluster.recall() if client is None else client) as cluster:
+        return list_sources(cluster, origin, blocks.options["false_alarm"], psf)

@@ -1,29 +1,30 @@
 """The front door for one large field."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bbnd.base.threads import set_threads, thread_count
 from bbnd.geometry.cells import Cells
 from bbnd.models.counting import PoissonGamma
 from bbnd.models.model import Model
 from bbnd.models.prior import check_cost, check_false_alarm
 from bbnd.results.blocks import make_blocks
-from bbnd.tiled.field import Geometry, Settled, settle
-from bbnd.tiled.label_index import bind, draw_leaf, make_canvas
-from bbnd.tiled.partitions import Partitions, as_partitions
+from bbnd.tiled.connection import Remembered, connected, require_dask
+from bbnd.tiled.field import Geometry, settle
+from bbnd.tiled.label_index import BlockLayout, bind, draw_leaf, make_canvas
+from bbnd.tiled.origin import Origin
+from bbnd.tiled.partitions import as_partitions
 from bbnd.tiled.picture import compose
 from bbnd.tiled.pipeline import lay_tiles, search_tiles, whole_field_rules
-from bbnd.tiled.result import BlockLayout, TiledBlocks
+from bbnd.tiled.result import TiledBlocks
 from bbnd.tiled.tasks import each, fetch, shared
+from bbnd.tiled.tiling import make_tiling
 
 if TYPE_CHECKING:
     from dask.distributed import Client
 
+EVENTS_PER_TILE = 500_000
 _FEWEST_EVENTS_A_TILE = 1000
 
 
@@ -42,7 +43,7 @@ def segment_tiled(
     scales: Any = None,
     sky: bool = False,
     skip_nan: bool = False,
-    events_per_tile: int = 500_000,
+    events_per_tile: int = EVENTS_PER_TILE,
     client: "Client | str | None" = None,
 ) -> TiledBlocks:
     """Divide one large field of events, in 2D or 3D, into blocks of constant rate, on a Dask cluster.
@@ -57,7 +58,7 @@ def segment_tiled(
     columns : sequence of str, optional
         The two or three columns of a table that hold the positions. By default, all of them.
     window, exposure, resolution, periodic, scales, sky : optional
-        As for `segment`. A field that is periodic or on the sky needs a `window`, and in 3D it must be convex.
+        As for `segment`. A periodic field needs a `window`. In 3D so does one on the sky, and it must be convex.
     model, false_alarm, penalty, boundary_weight : optional
         As for `segment`. `false_alarm` is the probability that the whole field, if structureless, is divided.
     skip_nan : bool
@@ -71,6 +72,7 @@ def segment_tiled(
     Returns
     -------
     TiledBlocks
+        It reads like `Blocks`, and has ``sources`` and ``save``.
     """
     costs = {"false_alarm": check_false_alarm(false_alarm), "penalty": penalty, "boundary_weight": boundary_weight}
     if penalty is not None:
@@ -86,48 +88,15 @@ def segment_tiled(
     geometry = Geometry(window, exposure, resolution, scales, periodic, sky)
     with connected(client) as cluster:
         settled = settle(cluster, source, geometry, skip_nan, events_per_tile)
-        return _segment(cluster, source, settled, events_per_tile, PoissonGamma() if model is None else model, costs)
+        tiling = make_tiling(settled.sample, settled.field, -(-settled.events // events_per_tile))
+        origin = Origin(source, settled, tiling, Remembered(client))
+        return _segment(cluster, origin, PoissonGamma() if model is None else model, costs)
 
 
-def require_dask() -> None:
-    """Say how to install Dask if it is missing."""
-    try:
-        import dask.dataframe
-        import dask.distributed  # noqa: F401
-    except ImportError as error:
-        raise ValueError("a tiled field needs Dask: pip install 'dask[array,dataframe,distributed]'") from error
-
-
-@contextmanager
-def connected(
-    client: "Client | str | None", workers: int | None = None, threads: int | None = None
-) -> Iterator["Client"]:
-    """Use a client as it is, connect to an address, or start local workers that share the cores between them."""
-    from dask.distributed import Client, KilledWorker
-
-    from bbnd.base.workers import dask_client
-
-    if not isinstance(client, Client | str | None):
-        raise ValueError(f"client must be a dask.distributed.Client or the address of a scheduler, got {client!r}")
-    try:
-        if isinstance(client, Client):
-            yield client
-            return
-        with dask_client(scheduler=client, workers=workers) as own:
-            if client is None:
-                own.run(set_threads, threads or max(1, thread_count() // (workers or thread_count())))
-            yield own
-    except KilledWorker as error:
-        raise ValueError(
-            "every worker that tried one tile died, perhaps for lack of memory; use smaller tiles"
-        ) from error
-
-
-def _segment(
-    client: "Client", source: Partitions, settled: Settled, events_per_tile: int, model: Model, costs: dict[str, Any]
-) -> TiledBlocks:
+def _segment(client: "Client", origin: Origin, model: Model, costs: dict[str, Any]) -> TiledBlocks:
+    source, settled = origin.source, origin.settled
     field, intake = settled.field, settled.intake
-    tiles = lay_tiles(client, source, settled, events_per_tile)
+    tiles = lay_tiles(client, origin)
     rules, notes = whole_field_rules(tiles.accounts, len(source.axes), model, **costs)
     joined, patch_of_node = search_tiles(client, tiles, rules)
     found, verdicts = joined.partition, joined.verdicts
@@ -135,7 +104,7 @@ def _segment(
     canvas = make_canvas(field, settled.bounds, intake, sum(account.cells for account in tiles.accounts))
     drawing = {"canvas": shared(client, canvas), "convex": field.window.is_convex}
     leaves = fetch(each(client, draw_leaf, tiles.futures, patch_of_node, verdicts, **drawing), "outlining")
-    label_index, centres = bind(leaves, intake, field)
+    label_index, centres = bind(leaves, field)
 
     (counts, volumes), numbers = found.blocks.statistics.T, np.arange(len(centres))
     layout, links = BlockLayout(label_index, centres), found.blocks.adjacency
@@ -152,4 +121,4 @@ def _segment(
         **rules.prior._asdict(),
     )
     picture = compose(leaves, canvas, label_index, counts / volumes)
-    return TiledBlocks(blocks, label_index, picture, tuple(zip(source.pieces, settled.rows, strict=True)))
+    return TiledBlocks(blocks, picture, origin)

@@ -52,14 +52,14 @@ def take_survey(piece: Any, number: int, *, intake: Intake, share: float) -> Sur
     values = intake.admit(piece, number).values
     sample = values[np.random.default_rng(number).random(len(values)) < share]
     tallies = [_if_rounded(Tally(*np.unique(column, return_counts=True))) for column in values.T]
-    return Survey(len(values), sample, _hull(values) if intake.window is None else _extremes(values), tallies)
+    return Survey(len(values), sample, hull_of(values) if intake.window is None else _extremes(values), tallies)
 
 
 def add_surveys(surveys: list[Survey]) -> Survey:
     """Combine the summaries of partitions."""
     events, samples, outermost, tallies = zip(*surveys, strict=True)
     merged = [None if None in column else _add_tallies(column) for column in zip(*tallies, strict=True)]
-    return Survey(sum(events), np.vstack(samples), _hull(np.vstack(outermost)), merged)
+    return Survey(sum(events), np.vstack(samples), hull_of(np.vstack(outermost)), merged)
 
 
 def _add_tallies(tallies: tuple[Tally, ...]) -> Tally | None:
@@ -79,7 +79,7 @@ def _extremes(points: Floats) -> Floats:
     return points[[end(column) for column in points.T for end in (np.argmin, np.argmax)]] if len(points) else points
 
 
-def _hull(points: Floats) -> Floats:
+def hull_of(points: Floats) -> Floats:
     """Return the corners of the convex hull. A partition of sorted, rounded events can be flat, and is then joggled."""
     if len(points) <= 2 * points.shape[1]:
         return points

@@ -6,6 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bbnd.base.types import Floats, Ints
+from bbnd.geometry.voronoi.cells import Field
+
+#: A cap holds at most this share of the events, as the map of the sky is hardly stretched farther from the pole.
+_LARGEST_CAP = 0.05
 
 
 class _Cut(NamedTuple):
@@ -25,6 +29,7 @@ class Tiling:
     low: Floats  # (tiles, D)
     high: Floats
     periods: Floats
+    caps: tuple[int, ...] = ()  # the tiles that go all the way round a pole of the sky
 
     def __len__(self) -> int:
         return len(self.low)
@@ -54,8 +59,13 @@ class Tiling:
 
     def within_reach(self, points: Floats, reach: Floats, tile: int) -> list[int]:
         """List the other tiles that any of a tile's points can reach."""
-        near = np.flatnonzero(self._gaps(self.low, self.high, tile) <= reach.max(initial=-1)).tolist()
-        return [other for other in near if other != tile and (self.distances(points, other) <= reach).any()]
+        near = self.near(tile, reach.max(initial=-1))
+        return [other for other in near if (self.distances(points, other) <= reach).any()]
+
+    def near(self, tile: int, distance: float) -> list[int]:
+        """List the other tiles that come within some distance of a tile."""
+        near = np.flatnonzero(self._gaps(self.low, self.high, tile) <= distance).tolist()
+        return [other for other in near if other != tile]
 
     def _gaps(self, low: Floats, high: Floats, tile: int) -> Floats:
         """Return the distance from each of some boxes to a tile, the short way round any periodic axis."""
@@ -66,8 +76,8 @@ class Tiling:
         return np.linalg.norm(np.maximum(gaps, 0), axis=1)
 
 
-def make_tiling(sample: Floats, low: Floats, high: Floats, periods: Floats, tiles: int) -> Tiling:
-    """Cut a box into at most so many tiles. Ties are never parted, and every tile holds some of the sample."""
+def make_tiling(sample: Floats, field: Field, tiles: int) -> Tiling:
+    """Cut a field's box into about so many tiles. Ties are never parted, and every tile holds some of the sample."""
     boxes: list[tuple[Floats, Floats]] = []
 
     def split(points: Floats, low: Floats, high: Floats, tiles: int) -> _Cut | int:
@@ -80,9 +90,33 @@ def make_tiling(sample: Floats, low: Floats, high: Floats, periods: Floats, tile
         first = split(points[below], low, np.where(across, place, high), share)
         return _Cut(axis, place, first, split(points[~below], np.where(across, place, low), high, tiles - share))
 
-    root = split(sample, low, high, tiles)
+    def with_caps(points: Floats, low: Floats, high: Floats, poles: list[int]) -> _Cut | int:
+        """Cut off a ring at each pole first, as any other seam would run through the pole."""
+        if not poles or tiles == 1 or not np.ptp(points[:, 1]):
+            return split(points, low, high, max(tiles - len(caps), 1))
+        north, share = poles[0] > 0, min(1 / tiles, _LARGEST_CAP)
+        place, across = _plane(points[:, 1:2], 1 - share if north else share)[1], np.arange(len(low)) == 1
+        below, above = (low, np.where(across, place, high)), (np.where(across, place, low), high)
+        caps.append(len(boxes))
+        boxes.append(above if north else below)
+        cap, rest = (
+            caps[-1],
+            with_caps(points[(points[:, 1] < place) == north], *(below if north else above), poles[1:]),
+        )
+        return _Cut(1, place, *((rest, cap) if north else (cap, rest)))
+
+    caps: list[int] = []
+    root = with_caps(sample, field.window.low, field.window.high, _poles(field))
     lows, highs = map(np.array, zip(*boxes, strict=True))
-    return Tiling(root, lows, highs, periods)
+    return Tiling(root, lows, highs, field.frame.periods, tuple(caps))
+
+
+def _poles(field: Field) -> list[int]:
+    """List the latitudes of the poles that lie within a field that goes all the way round the sky."""
+    if field.frame.projection is None or not field.frame.periods[0]:
+        return []
+    latitudes = field.frame.outward(np.array([field.window.low, field.window.high]))[:, 1]
+    return [pole for pole, latitude in zip((-90, 90), latitudes, strict=True) if abs(latitude - pole) < 1e-3]
 
 
 def _plane(points: Floats, share: float) -> tuple[int, float]:

@@ -2,7 +2,9 @@ import dask.array
 import numpy as np
 import pytest
 
+from bbnd.base.threads import set_threads
 from bbnd.base.workers import dask_client
+from bbnd.cli.main import main
 from bbnd.tiled.segment import segment_tiled
 
 
@@ -34,3 +36,19 @@ def ball(rng):
         return centre + lengths * directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
     return draw
+
+
+@pytest.fixture
+def command(client, capsys, tmp_path, monkeypatch):
+    """Run a command on the cluster, and return its status and what it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, job="segment"):
+        status = main([job, *map(str, arguments), "--scheduler", client.scheduler.address])
+        return status, *capsys.readouterr()
+
+    own = client.security
+    credentials = {"ca-file": own.tls_ca_file, "client.cert": own.tls_client_cert, "client.key": own.tls_client_key}
+    with dask.config.set({f"distributed.comm.tls.{name}": value for name, value in credentials.items()}):
+        yield run
+    set_threads(None)

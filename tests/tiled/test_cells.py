@@ -10,7 +10,9 @@ from bbnd import coalesce, tessellate
 from bbnd.base.adjacency import faces
 from bbnd.calibration.graph.noise import graph_of
 from bbnd.models.counting import PoissonGamma
+from bbnd.tiled.connection import Remembered
 from bbnd.tiled.field import Geometry, settle
+from bbnd.tiled.origin import Origin
 from bbnd.tiled.partitions import as_partitions
 from bbnd.tiled.pipeline import lay_tiles, whole_field_rules
 from bbnd.tiled.shuffle import shuffle
@@ -66,7 +68,8 @@ def test_the_cells_and_the_prior_are_those_of_one_machine(client, rng, name):
     points = draw(rng)
     whole = tessellate(points, **options)
     source, settled = settled_field(client, points, **options)
-    laid = lay_tiles(client, source, settled, 1000)
+    tiling = make_tiling(settled.sample, settled.field, -(-settled.events // 1000))
+    laid = lay_tiles(client, Origin(source, settled, tiling, Remembered()))
     tiles = client.gather(laid.futures)
     assert len(tiles) >= 4
 
@@ -114,8 +117,7 @@ def test_an_outlier_that_stretches_the_window_is_noted(client, rng):
 def test_many_tiles_are_even_and_get_exactly_their_own_events(client, rng):
     points = np.vstack([knots(rng, 2) for _ in range(8)])
     source, settled = settled_field(client, points[np.argsort(points[:, 1])])
-    window = settled.field.window
-    tiling = make_tiling(settled.sample, window.low, window.high, np.zeros(2), 30)  # enough to be dealt twice
+    tiling = make_tiling(settled.sample, settled.field, 30)  # enough to be dealt twice
     events = dask.compute(*shuffle(source.pieces, settled.intake, settled.field, tiling), scheduler="sync")
     assert sum(map(len, events)) == len(np.unique(np.vstack(events), axis=0)) == len(points)
     for own, low, high in zip(events, tiling.low, tiling.high, strict=True):

@@ -13,8 +13,6 @@ import shapely
 from astropy.table import Table
 from matplotlib import pyplot
 
-from bbnd.base.threads import set_threads
-from bbnd.cli.main import main
 from bbnd.tiled.segment import segment_tiled
 
 SQUARE = [(0, 1), (0, 1)]
@@ -97,21 +95,6 @@ def test_bad_input_is_refused_by_name(client, points, options, complaint):
         segment_tiled(points, **{"client": client} | options)
 
 
-@pytest.fixture
-def command(client, capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments):
-        status = main(["segment", *map(str, arguments), "--scheduler", client.scheduler.address])
-        return status, *capsys.readouterr()
-
-    own = client.security
-    credentials = {"ca-file": own.tls_ca_file, "client.cert": own.tls_client_cert, "client.key": own.tls_client_key}
-    with dask.config.set({f"distributed.comm.tls.{name}": value for name, value in credentials.items()}):
-        yield run
-    set_threads(None)
-
-
 def test_the_command_takes_a_folder_and_the_workers_write_the_labels(command, folder, frame):
     status, out, _ = command(folder.name, "--window", "0:1,0:1", "--events-per-tile", 1200, "-o", "out", "--json")
     frame.to_parquet("whole.parquet")
@@ -122,7 +105,12 @@ def test_the_command_takes_a_folder_and_the_workers_write_the_labels(command, fo
     assert (tiled["n_events"], tiled["notes"]) == (whole["n_events"], whole["notes"])
 
     written = folder.parent / "out"
-    assert sorted(path.name for path in written.iterdir()) == ["blocks.ecsv", "blocks.png", "labels-0000.parquet"]
+    assert sorted(path.name for path in written.iterdir()) == [
+        "blocks.bbnd",
+        "blocks.ecsv",
+        "blocks.png",
+        "labels-0000.parquet",
+    ]
     labels, table = pd.read_parquet(written / "labels-0000.parquet"), Table.read(written / "blocks.ecsv")
     assert labels["row"].tolist() == list(range(1, 4801))
     assert frame["x"].groupby(labels["block"]).mean().to_numpy() == pytest.approx(table["x"].data)

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from astropy.table import Table
     from matplotlib.axes import Axes
 
-_FALSE_ALARM = 0.05  # where the blocks were found with a penalty
+FALSE_ALARM = 0.05  # where the blocks were found with a penalty
 _POLAR = 80.0  # degrees of latitude
 
 
@@ -113,15 +113,20 @@ class Sources:
         return plot_sources(self, ax, **options)
 
 
-def find_sources(blocks: Blocks, known: Known | None = None, at: Floats | None = None) -> Sources:
-    """Find and measure the sources among some blocks. In the plane, places to measure `at` may stand for them."""
+def find_sources(
+    blocks: Blocks, known: Known | None = None, at: Floats | None = None, *, in_apertures: bool = False
+) -> Sources:
+    """Find and measure the sources among some blocks. In the plane, places to measure `at` may stand for them.
+
+    A plane that was cut out of a periodic field is measured `in_apertures`, as that field would be.
+    """
     if blocks.plain.measured:
         raise ValueError("sources are peaks of counted events, and these blocks are of measurements")
     layout, known = blocks.plain.layout("sources"), known or Known()
-    false_alarm, plain = blocks.options.get("false_alarm") or _FALSE_ALARM, blocks.plain
+    false_alarm, plain = blocks.options.get("false_alarm") or FALSE_ALARM, blocks.plain
     if not blocks.options.get("false_alarm"):  # with a penalty of the user's own, blocks may be chance clumps
         plain = replace(coalesce(blocks.cells, false_alarm=false_alarm).plain, options=blocks.options)
-    if not is_plane(layout):
+    if in_apertures or not is_plane(layout):
         peaks = find_peaks(plain, false_alarm, dip_test(plain, false_alarm))
         return _assemble(blocks, measure_in_apertures(plain, peaks, known.exposure), None)
     model = fit_field(plain, find_peaks(plain, false_alarm), false_alarm, known)
@@ -138,7 +143,7 @@ def _assemble(blocks: Blocks, measured: Measured, model: FieldModel | None) -> S
     """Carry measurements to the user's coordinates, and add what each source's outline holds."""
     cells, layout, owner = blocks.cells, blocks.plain.layout("sources"), measured.source_of_cell
     frame, centres, columns = frame_and_sites(layout)[0], measured.centres, measured.columns
-    stretch = _jacobians(frame, centres, np.sqrt(np.einsum("sii->si", measured.spreads)) / 100)
+    stretch = jacobians(frame, centres, np.sqrt(np.einsum("sii->si", measured.spreads)) / 100)
     errors, spreads = (
         stretch @ own @ stretch.transpose(0, 2, 1) for own in (measured.centre_covariances, measured.spreads)
     )
@@ -181,7 +186,7 @@ def _over_the_poles(positions: Floats, blocks: Blocks, owner: Ints) -> Floats:
     return positions
 
 
-def _jacobians(frame: Any, centres: Floats, steps: Floats) -> Floats:
+def jacobians(frame: Any, centres: Floats, steps: Floats) -> Floats:
     """Return how far a unit step in each working coordinate goes along each of the user's axes, at each centre."""
     if isinstance(frame, Frame) and frame.projection is None and frame.shear is None:
         return np.diag(frame.scales)[None]

@@ -1,6 +1,7 @@
 """From an event list or an image to its catalogue."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from bbnd.jobs.detect.stack import stacked
 from bbnd.jobs.field.observation import Maps, Observation, search_field
 from bbnd.jobs.inputs import about, as_data, as_names, is_path, refuse
 from bbnd.jobs.space import Space
+from bbnd.jobs.tiled.detect import detect_partitions, is_partitioned
+from bbnd.tiled.connection import connected
 
 
 def detect(
@@ -39,6 +42,9 @@ def detect(
     hdu: int | str | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
+    tiled: bool = False,
+    events_per_tile: int | None = None,
+    client: Any = None,
 ) -> Catalogue:
     """Find and measure the sources in an event list, an image or a cube, as ``bbnd detect`` does.
 
@@ -69,6 +75,10 @@ def detect(
         The probability that structureless data give a source.
     hdu, decimal, date_order : optional
         For a path, as for `read`.
+    tiled : bool
+        Whether to search a Parquet file in tiles on Dask, as a folder of them or a Dask collection always is.
+    events_per_tile, client : optional
+        As for `segment_tiled`. Either one implies `tiled`.
 
     Returns
     -------
@@ -81,9 +91,14 @@ def detect(
     >>> "ra" in bbnd.detect("data/field_events.fits").to_table().colnames
     True
     """
+    reading = {"hdu": hdu, "decimal": decimal, "date_order": date_order}
+    if tiled or events_per_tile is not None or client is not None or is_partitioned(data):
+        refuse("a tiled field", background=background, at=at, bands=bands, energy=energy, time=time, **reading)
+        options = {"exposure": exposure, "psf": psf, "mask": mask, "columns": columns, "false_alarm": false_alarm}
+        options |= {"window": window, "sky": sky, "scales": scales, "events_per_tile": events_per_tile}
+        return detect_partitions(data, cluster=partial(connected, client), **options)
     wanted = Selection(as_names(columns), energy, time, mask, Space(window, sky, scales))
     edges = None if bands is None else band_edges(bands.split(",") if isinstance(bands, str) else bands)
-    reading = {"hdu": hdu, "decimal": decimal, "date_order": date_order}
     observation, maps = _field(data if _is_several(data) else [data], exposure, background, wanted, reading)
     if not is_plane(observation.cells.layout):
         refuse("a cube, the whole sky, or events with more than two coordinates", psf=psf, at=at, bands=bands)

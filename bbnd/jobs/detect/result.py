@@ -53,7 +53,7 @@ class Catalogue(Result, Sources):
         With neither an exposure map nor a live time, that is its net counts. It is NaN where nothing was observed.
         """
         if self.model is None:
-            raise ValueError("sensitivity needs a field in the plane")
+            raise ValueError("sensitivity needs a field in the plane, searched on one machine")
         return (
             self.model.faintest_at(read_places(points, self._observation)) * (rate_scale(self._observation) or [1])[0]
         )
@@ -64,17 +64,7 @@ class Catalogue(Result, Sources):
 
     def report(self) -> Report:
         """Return all that there is to print and write, for bbnd's own layers."""
-        from bbnd.plot.field import plot_field
-
-        blocks, table, images = self.blocks, self.to_table(), ResultImages(self, self._observation)
-        files: dict[str, Any] = {
-            "sources.reg": lambda path: write_regions(table, images.to_pixels, path),
-            "blocks.bbnd": blocks.save,
-        }
-        if images.possible:
-            files |= {"labels.fits": images.write_labels, "rate.fits": images.write_rates}
-        if self.model is not None:
-            files["sensitivity.fits"] = lambda path: images.write_map(self.sensitivity, path)
+        blocks, table = self.blocks, self.to_table()
 
         def summary() -> list[str]:
             data = f"{counted(blocks.counts.sum(), 'event')} in {self._observation.description}"
@@ -91,9 +81,26 @@ class Catalogue(Result, Sources):
             summary=summary,
             notes=table.meta["notes"],
             tables={"sources": lambda: table, "blocks": blocks.to_table},
-            plots={"sources": lambda: plot_field(blocks, self, self._wcs)},
-            files=files,
+            plots={"sources": self._picture},
+            files=self._files(table),
         )
+
+    def _picture(self) -> Any:
+        from bbnd.plot.field import plot_field
+
+        return plot_field(self.blocks, self, self._wcs)
+
+    def _files(self, table: "Table") -> dict[str, Any]:
+        images = ResultImages(self, self._observation)
+        files: dict[str, Any] = {
+            "sources.reg": lambda path: write_regions(table, images.to_pixels, path),
+            "blocks.bbnd": self.blocks.save,
+        }
+        if images.possible:
+            files |= {"labels.fits": images.write_labels, "rate.fits": images.write_rates}
+        if self.model is not None:
+            files["sensitivity.fits"] = lambda path: images.write_map(self.sensitivity, path)
+        return files
 
     def _psf_lines(self) -> list[str]:
         if (psf := self.psf) is None:

@@ -145,7 +145,7 @@ def observe_events(
         notes.append(_NO_MAP)
     if kept is not None:
         notes.append("What lies under the mask counts as unexposed.")
-        weights = partial(_where_kept, weights, kept)
+        weights = partial(where_kept, weights, kept)
     cells = tessellate(points, exposure=weights, **geometry)
     return Observation(
         replace(cells, cell_of_event=table.spread(cells.cell_of_event)),
@@ -163,7 +163,8 @@ def observe_events(
     )
 
 
-def _where_kept(weights: Lookup | None, kept: Test, places: Floats) -> Floats:
+def where_kept(weights: Lookup | None, kept: Test, places: Floats) -> Floats:
+    """Return the weights at some places, or 0 at those that are not kept."""
     return kept(places) * (1.0 if weights is None else weights(places))
 
 

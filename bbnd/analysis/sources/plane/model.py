@@ -18,12 +18,16 @@ from bbnd.analysis.sources.plane.rows import measure
 from bbnd.analysis.sources.plane.scene import Scene
 from bbnd.analysis.sources.plane.search import search
 from bbnd.base.notes import Caution
-from bbnd.base.types import Bools, Floats
+from bbnd.base.types import Bools, Floats, Ints
 from bbnd.geometry.pixels import PixelLayout
 from bbnd.results.plain import PlainBlocks
 
 #: One or two sources could all be extended, so they do not show what a point looks like.
-_FEWEST_FOR_A_PSF = 3
+FEWEST_FOR_A_PSF = 3
+FEW_POINTS = Caution(
+    "Too few compact sources show the point-spread function, so errors are wider, and a source that is not called "
+    "extended may still be. Give the psf if you know it."
+)
 
 
 class Known(NamedTuple):
@@ -74,6 +78,14 @@ class FieldModel:
         raster = self.raster.with_events(self.layout.frame.inward(points))
         return photometry.counts_in(raster, self.judge.scene, self.groups, float(self.psf.radius(self.psf.centre)))
 
+    def share_of(self, sources: Ints, points: Floats) -> Floats:
+        """Return the chance that an event at each of some points came from any of some sources."""
+        scene, light = self.judge.scene, np.zeros(self.raster.counts.shape)
+        for box, own in (scene.light_of(self.groups[number]) for number in sources):
+            light[box] += own
+        pixels = self.raster.pixels_at(self.pixels_of(points))
+        return light[pixels] / np.maximum(scene.diffuse[pixels] + scene.points[pixels], 1e-300)
+
     def faintest_at(self, points: Floats) -> Floats:
         """Return the net rate of a point that would be found half of the time, or NaN where nothing was observed."""
         judge = Judge(self.judge.scene, self.judge.point_alarms, self.judge.extended_alarms, self.psf)
@@ -101,9 +113,8 @@ def fit_field(blocks: PlainBlocks, peaks: BlockPeaks, false_alarm: float, known:
     notes = raster.notes
     if judge.psf is not None:
         photometry.refit_points(judge.scene, judge.psf)
-        if given is None and judge.psf.sources < _FEWEST_FOR_A_PSF:
-            note = "Too few compact sources show the point-spread function, so errors are wider, and a source that is "
-            notes += (Caution(note + "not called extended may still be. Give the psf if you know it."),)
+        if given is None and judge.psf.sources < FEWEST_FOR_A_PSF:
+            notes += (FEW_POINTS,)
     return FieldModel(judge, group_components(judge.scene), layout, owner >= 0, notes)
 
 

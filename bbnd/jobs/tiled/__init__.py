@@ -1,0 +1,1 @@
+"""The jobs for one field that is too large for a machine."""
