@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bbnd.analysis.sources.plane.model import FEW_POINTS, FEWEST_FOR_A_PSF
-from bbnd.analysis.sources.plane.psf import GivenPsf
+from bbnd.analysis.sources.plane.model import FEW_POINTS
+from bbnd.analysis.sources.plane.psf import FEWEST_FOR_A_PSF, GivenPsf
 from bbnd.analysis.sources.sources import FALSE_ALARM
 from bbnd.base.types import Floats
 from bbnd.tiled.origin import Origin

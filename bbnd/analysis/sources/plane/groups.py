@@ -3,22 +3,28 @@
 import math
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from scipy.special import expit
 
+from bbnd.analysis.peaks.ratio import signed_root
+from bbnd.analysis.peaks.tree import merge_tree
 from bbnd.analysis.sources.blocks import NESTED
 from bbnd.analysis.sources.plane import king
+from bbnd.analysis.sources.plane.king import X, Y
+from bbnd.analysis.sources.plane.samples import BASE, COUNTS, KNOWN, PLACE_X, PLACE_Y
 from bbnd.analysis.sources.plane.scene import Component, Scene
 from bbnd.base.types import Floats, Ints
 
 Group = list[Component]
 
-#: Two components are parted if the light between them dips below this share of that at the fainter one.
+#: Two peaks are parted if the light between them dips below this share of the geometric mean of their heights.
 _DIP = 0.5
 #: Beyond this many half-light radii, any profile has fallen far below that.
 _TOUCHING = 3
+#: In standard deviations of a source: the aperture in which a Gaussian is most significant, and a ring clear of it.
+_CORE, _AROUND = 1.6, (2.5, 5.0)
+#: A source at the threshold exceeds each side by four standard deviations, give or take one, and a shoulder by none.
+_STANDS_OUT = 2.5
 
 
 def group_components(scene: Scene) -> list[Group]:
@@ -43,10 +49,13 @@ def group_components(scene: Scene) -> list[Group]:
     for own in np.union1d(first, second):  # only what is of like width counts, or a halo would join all that is on it
         pairs = np.flatnonzero(np.isin(first, first[second == own]))
         light[:, pairs] += king.brightness_at(parts[own].parameters, lines[:, pairs])
-    joined = light.min(axis=0) > _DIP * np.minimum(light[0], light[-1])
-    links = coo_array((np.ones(joined.sum(), bool), (first[joined], second[joined])), shape=(len(parts),) * 2)
+    heights = np.zeros(len(parts))
+    np.maximum.at(heights, np.r_[first, second], np.r_[light[0], light[-1]])
+    # A component's centre may lie just off the crest, which is no dip.
+    tree = merge_tree(heights, np.column_stack([first, second]), light.min(axis=0) * 1.1)
+    tree = tree.pruned(lambda own: own.saddle < _DIP * np.sqrt(heights[own.summit] * heights[own.summit[own.joins]]))
     groups: dict[int, Group] = {}
-    for own, label in zip(parts, connected_components(links, directed=False)[1], strict=True):
+    for own, label in zip(parts, tree.peak_of_node, strict=True):
         groups.setdefault(label, []).append(own)
     return sorted(groups.values(), key=lambda group: -sum(own.ratio for own in group))
 
@@ -58,6 +67,40 @@ def _ridges(parts: list[Component], first: Ints, second: Ints) -> Floats:
     shares = expit(np.linspace(-8, 8, 17))[:, None, None, None]
     near, far = (1 - shares) * sharpness[first], shares * sharpness[second]
     return np.linalg.solve(near + far, near @ places[first] + far @ places[second])[..., 0]
+
+
+def is_peak(scene: Scene, group: Group) -> bool:
+    """Whether a source is a point, or is brighter than every side of its surroundings, once other sources are removed.
+
+    What is not is a shoulder of the background, such as the rim of a vignetted field.
+    """
+    if not is_extended(group):
+        return True
+    centre, _, spread = shape_of(group)
+    variances, axes = np.linalg.eigh(spread)
+    scene.remove(*group)
+    samples = scene.samples(centre, _AROUND[1] * variances[1] ** 0.5, smooth=False, detail=variances[0] ** 0.5 / 4)
+    scene.add(*group)
+    along, across = ((samples[[PLACE_X, PLACE_Y]].T - centre) @ axes / np.sqrt(variances)).T
+    distances, side = np.hypot(along, across), np.rint(np.arctan2(across, along) * 2 / np.pi).astype(int) % 4
+    zone = np.select([distances < _CORE, (distances > _AROUND[0]) & (distances < _AROUND[1])], [4, side], 5)
+    counts, known, volumes = (np.bincount(zone, samples[column], 6) for column in (COUNTS, KNOWN, BASE))
+    expected = known + volumes * max(counts[:4].sum() - known[:4].sum(), 1) / max(volumes[:4].sum(), 1e-300)
+    sides = volumes[:4] > volumes[4] / 2  # that were observed well enough to say
+    return bool((signed_root(counts[4], counts[:4], expected[4], expected[:4])[sides] > _STANDS_OUT).all())
+
+
+def shape_of(group: Group) -> tuple[Floats, Floats, Floats]:
+    """Return the centre of a source's light, its covariance, and the spread of the light about it."""
+    weights = np.array([own.parameters[king.FLUX] for own in group]) + 1e-300
+    weights /= weights.sum()
+    centre = weights @ [own.place for own in group]
+    covariance, spread = np.zeros((2, 2, 2))
+    for weight, own in zip(weights, group, strict=True):
+        offset = np.outer(own.place - centre, own.place - centre)
+        covariance += weight**2 * (own.covariance[X : Y + 1, X : Y + 1] + offset / max(own.ratio, 1))
+        spread += weight * (king.spread(own.parameters) + offset)
+    return centre, covariance, spread
 
 
 def is_extended(group: Group) -> bool:

@@ -94,9 +94,9 @@ def quadratic_form(parameters: Floats) -> tuple[float, float, float, float]:
 
 
 @step
-def samples_a_side(dx: float, dy: float, size: float) -> int:
-    """Say how finely to integrate a square of this size and offset. Only near the centre is the profile curved."""
-    return 3 if dx * dx + dy * dy < 6.25 * size * size else 1
+def samples_a_side(dx: float, dy: float, size: float, sharpness: float) -> int:
+    """Say how finely to integrate a square of this size and offset. Only a narrow core is curved across one."""
+    return 3 if dx * dx + dy * dy < 6.25 * size * size and size * size * sharpness > 0.1 else 1
 
 
 @kernel
@@ -109,7 +109,7 @@ def render(parameters: Floats, left: int, bottom: int, response: Floats) -> Floa
         for row in range(response.shape[1]):
             if response[column, row] > 0:
                 x, y = left + column + 0.5 - parameters[X], bottom + row + 0.5 - parameters[Y]
-                side, total = samples_a_side(x, y, 1.0), 0.0
+                side, total = samples_a_side(x, y, 1.0, sharpness), 0.0
                 for i in range(side):
                     for j in range(side):
                         dx, dy = x + (i - side // 2) / 3, y + (j - side // 2) / 3

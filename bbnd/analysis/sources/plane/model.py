@@ -2,7 +2,7 @@
 
 import copy
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +11,8 @@ from bbnd.analysis.sources.blocks import BlockPeaks
 from bbnd.analysis.sources.measured import Measured
 from bbnd.analysis.sources.plane import king, photometry
 from bbnd.analysis.sources.plane.components import Judge
-from bbnd.analysis.sources.plane.groups import Group, group_components
-from bbnd.analysis.sources.plane.psf import GivenPsf, Psf, guessed_psf
+from bbnd.analysis.sources.plane.groups import Group, group_components, is_peak
+from bbnd.analysis.sources.plane.psf import FEWEST_FOR_A_PSF, GivenPsf, Psf, guessed_psf
 from bbnd.analysis.sources.plane.raster import Lookup, Raster, raster_of_events, raster_of_image
 from bbnd.analysis.sources.plane.rows import measure
 from bbnd.analysis.sources.plane.scene import Scene
@@ -22,8 +22,6 @@ from bbnd.base.types import Bools, Floats, Ints
 from bbnd.geometry.pixels import PixelLayout
 from bbnd.results.plain import PlainBlocks
 
-#: One or two sources could all be extended, so they do not show what a point looks like.
-FEWEST_FOR_A_PSF = 3
 FEW_POINTS = Caution(
     "Too few compact sources show the point-spread function, so errors are wider, and a source that is not called "
     "extended may still be. Give the psf if you know it."
@@ -70,8 +68,7 @@ class FieldModel:
         """Return the model whose sources are points at the given places, in order."""
         scene = copy.deepcopy(self.judge.scene, {id(self.raster): self.raster})
         groups = [[own] for own in photometry.force_points(scene, self.psf, self.pixels_of(points))]
-        judge = Judge(scene, self.judge.point_alarms, self.judge.extended_alarms, self.psf)
-        return FieldModel(judge, groups, self.layout, self.raised, self.notes)
+        return replace(self, judge=replace(self.judge, scene=scene, psf=self.psf), groups=groups)
 
     def counts_among(self, points: Floats) -> Floats:
         """Return each source's net counts among some of the events, and their errors."""
@@ -88,7 +85,7 @@ class FieldModel:
 
     def faintest_at(self, points: Floats) -> Floats:
         """Return the net rate of a point that would be found half of the time, or NaN where nothing was observed."""
-        judge = Judge(self.judge.scene, self.judge.point_alarms, self.judge.extended_alarms, self.psf)
+        judge = replace(self.judge, psf=self.psf)
         places = self.pixels_of(points)
         fluxes = photometry.faintest_fluxes(judge.scene, self.psf, judge.point_threshold)
         return np.where(self.raster.response_at(places) > 0, fluxes[self.raster.pixels_at(places)], np.nan)
@@ -104,7 +101,7 @@ def fit_field(blocks: PlainBlocks, peaks: BlockPeaks, false_alarm: float, known:
     if isinstance(layout, PixelLayout):
         raster = raster_of_image(cells, over_background, known.exposure)
     else:
-        sharpest = given.radius if given else proposals[:, 2].min(initial=np.inf)
+        sharpest = given.radius if given else 2 * proposals[:, 2].min(initial=np.inf)
         raster = raster_of_events(cells, sharpest, over_background, known.exposure, known.weight)
     pixel = math.sqrt(raster.steps.prod())
     proposals[:, :2], proposals[:, 2] = raster.places_of(proposals[:, :2]), proposals[:, 2] / pixel
@@ -115,7 +112,8 @@ def fit_field(blocks: PlainBlocks, peaks: BlockPeaks, false_alarm: float, known:
         photometry.refit_points(judge.scene, judge.psf)
         if given is None and judge.psf.sources < FEWEST_FOR_A_PSF:
             notes += (FEW_POINTS,)
-    return FieldModel(judge, group_components(judge.scene), layout, owner >= 0, notes)
+    groups = [own for own in group_components(judge.scene) if is_peak(judge.scene, own)]
+    return FieldModel(judge, groups, layout, owner >= 0, notes)
 
 
 def unit_length(layout: Any) -> float:

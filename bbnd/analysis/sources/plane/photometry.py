@@ -8,7 +8,7 @@ from scipy.special import xlogy
 
 from bbnd.analysis.sources.measured import CONFIDENCE
 from bbnd.analysis.sources.plane import king
-from bbnd.analysis.sources.plane.fitting import SCALED, Prior, fit
+from bbnd.analysis.sources.plane.fitting import FIXED, SCALED, Prior, fit
 from bbnd.analysis.sources.plane.groups import Group
 from bbnd.analysis.sources.plane.king import FLUX, PARAMETERS
 from bbnd.analysis.sources.plane.psf import REACH, Psf
@@ -30,7 +30,7 @@ def refit_points(scene: Scene, psf: Psf) -> None:
         blend = [other for other in scene.near(own.place, BLENDED * own.radius) if other.kind == "point"]
         blend = sorted(blend, key=lambda other: math.dist(other.place, own.place))[:_MOST_IN_A_BLEND]
         scene.remove(*blend)
-        samples = scene.samples(own.place, REACH * own.radius, smooth=True)
+        samples = scene.round_point(own.place, own.radius, REACH)
         priors = [psf.prior(other.parameters[FLUX], other.place, fixed=other.forced) for other in blend]
         found = fit(samples, [other.parameters for other in blend], priors, SCALED)
         for other, parameters, covariance in zip(blend, found.parameters, found.covariances, strict=True):
@@ -63,14 +63,14 @@ def _limit(samples: Floats, expected: Floats, parameters: Floats, covariance: Fl
     """Return the upper limit on a flux under a flat prior (Kraft et al. 1991), widened as its error is by all else."""
     flux, error = parameters[FLUX], math.sqrt(covariance[FLUX, FLUX])
     unit = np.where(np.arange(PARAMETERS) == FLUX, 1.0, parameters)
-    shape = fit(samples, [unit], [Prior(unit, np.zeros(PARAMETERS))], 0).profiles
+    shape = fit(samples, [unit], [Prior(unit, *np.zeros((2, PARAMETERS)))], FIXED).profiles
     if not shape.any():
         return math.nan
     alone = (shape**2 / expected).sum() ** -0.5
     fluxes = np.linspace(max(flux - 6 * alone, 0), flux + 8 * alone + 12 / shape.sum(), 400)
-    seen = samples[:, COUNTS] > 0
+    seen = samples[COUNTS] > 0
     means = np.maximum(expected[seen] + (fluxes - flux)[:, None] * shape[seen], 1e-300)
-    scores = xlogy(samples[seen, COUNTS], means).sum(axis=1) - fluxes * shape.sum()
+    scores = xlogy(samples[COUNTS, seen], means).sum(axis=1) - fluxes * shape.sum()
     held = np.cumsum(np.exp(scores - scores.max()))
     return flux + (float(np.interp(CONFIDENCE * held[-1], held, fluxes)) - flux) * max(error / alone, 1)
 
@@ -103,7 +103,7 @@ def counts_in(raster: Raster, scene: Scene, groups: list[Group], radius: float) 
             other.remove(twin)
             samples = other.samples(twin.place, REACH / 2 * twin.radius, smooth=twin.kind != "extended")
             start = np.where(np.arange(PARAMETERS) == FLUX, own.parameters * scale, twin.parameters)
-            found = fit(samples, [start], [Prior(start, np.where(scale == 1, 0, np.inf))], SCALED)
+            found = fit(samples, [start], [Prior(start, *[np.where(scale == 1, 0, np.inf)] * 2)], SCALED)
             twins[own] = replace(twin, parameters=found.parameters[0], covariance=found.covariances[0])
             other.add(twins[own])
     measured = np.reshape([totals(other, [twins[own] for own in group]) for group in groups], (-1, 3))

@@ -20,6 +20,16 @@ _CHANGES = np.array([3.0, 0.3, 0.3, 0.7])
 TAIL_PRIOR = (1.0, 0.7)
 #: Points are fitted out to this many half-light radii, where even the heaviest tail is down to 0.03% of its peak.
 REACH = 10
+#: A source is not a point if its width differs from a point's by this many standard deviations.
+RESOLVED = 3
+#: No point is more than twice as long as it is wide.
+MOST_SHEAR = 0.75
+#: The data that a source is fitted to are chosen by its size, so one fit may change that by no more than this factor.
+_GROWTH = 2.5
+#: One or two sources could all be extended, so they do not show what a point looks like.
+FEWEST_FOR_A_PSF = 3
+#: Pixels are commonly made about as large as a point's core: this is its radius, and the deviation of the log of that.
+GUESSED_RADIUS, GUESSED_DOUBT = 2.0, 0.5
 _MOST_FOR_THE_TAIL = 12
 
 
@@ -53,8 +63,8 @@ class Psf:
 
     def terms(self, places: Floats) -> Floats:
         """Return what the coefficients multiply, at some places."""
-        offsets = (places - self.centre) / self.reach
-        return np.concatenate([np.ones_like(offsets[..., :1]), offsets, (offsets**2).sum(-1, keepdims=True)], axis=-1)
+        x, y = (places[..., 0] - self.centre[0]) / self.reach, (places[..., 1] - self.centre[1]) / self.reach
+        return np.array([x * 0 + 1, x, y, x * x + y * y]).T
 
     def width(self, places: Floats) -> Floats:
         """Return the width at some places."""
@@ -65,16 +75,23 @@ class Psf:
         return self.width(places) * king.radius_in_widths(self.tail)
 
     def doubt(self, place: Floats) -> float:
-        """Return the standard deviation of the log width of a point."""
+        """Return the standard deviation of the log width of a point. Three times too wide is always too wide."""
         terms = self.terms(place)
-        return math.sqrt(terms @ self.covariance @ terms + _SCATTER**2)
+        return min(math.sqrt(terms @ self.covariance @ terms + _SCATTER**2), math.log(3) / RESOLVED)
 
     def prior(self, flux: float, place: Floats, *, fixed: bool = False) -> Prior:
         """Return the prior on a point, whose place may be `fixed`. A fit under it has the PSF's errors in its own."""
         width = float(self.width(place))
         wander = 0.0 if fixed else 4 * width + 1
         spread = np.array([np.inf, wander, wander, self.doubt(place), _SCATTER, _SCATTER, self.tail_error])
-        return Prior(king.profile(flux, place[0], place[1], width, self.tail), spread)
+        leeway = RESOLVED * spread
+        leeway[[king.SHEAR, king.CROSS_SHEAR]] = MOST_SHEAR
+        return Prior(king.profile(flux, place[0], place[1], width, self.tail), spread, leeway)
+
+    def with_tail(self, tail: float, error: float) -> "Psf":
+        """Return the PSF with the same half-light radii and another tail."""
+        shift = math.log(king.radius_in_widths(self.tail) / king.radius_in_widths(tail))
+        return replace(self, coefficients=self.coefficients + shift * np.eye(4)[0], tail=tail, tail_error=error)
 
     def excess_width(self, own: Component) -> float:
         """Return by how many standard deviations a round profile with this tail is wider than a point."""
@@ -92,15 +109,23 @@ def uniform_psf(scene: Scene, radius: float, tail: float = TAIL_PRIOR[0], tail_e
 
 
 def guessed_psf(scene: Scene) -> Psf:
-    """Return what can be said with no source to go by: pixels are commonly made about as large as a point's core."""
-    return replace(uniform_psf(scene, 2.0), covariance=np.diag([0.5**2, 0, 0, 0]))
+    """Return what can be said with no source to go by."""
+    return replace(uniform_psf(scene, GUESSED_RADIUS), covariance=np.diag([GUESSED_DOUBT**2, 0, 0, 0]))
 
 
 def round_prior(parameters: Floats, tail: float) -> Prior:
     """Return the prior on a round profile of any width, with a given tail."""
     mean = king.profile(parameters[0], parameters[X], parameters[Y], math.exp(parameters[LOG_WIDTH]), tail)
-    wander = 4 * king.half_radius(parameters) + 1
-    return Prior(mean, np.array([np.inf, wander, wander, 2.0, 0, 0, 0]))
+    wander = 2 * king.half_radius(parameters) + 1
+    leeway = np.array([np.inf, wander, wander, math.log(_GROWTH), np.inf, np.inf, np.inf])
+    return Prior(mean, np.array([np.inf, 2 * wander, 2 * wander, 2.0, 0, 0, 0]), leeway)
+
+
+def elliptical_prior(parameters: Floats) -> Prior:
+    """Return the prior on an ellipse of any size and tail, which is seldom over twice as long as it is wide."""
+    prior = round_prior(parameters, TAIL_PRIOR[0])
+    prior.spread[king.SHEAR :] = 0.5, 0.5, TAIL_PRIOR[1]
+    return prior
 
 
 def narrowest_family(compact: list[Component]) -> list[Component]:
@@ -123,7 +148,7 @@ def learn_tail(scene: Scene, points: list[Component]) -> tuple[float, float]:
     points, data = sorted(points, key=lambda own: -own.ratio)[:_MOST_FOR_THE_TAIL], []
     for own in points:
         scene.points[own.box] -= own.stamp
-        data.append(scene.samples(own.place, REACH * own.radius, smooth=True))
+        data.append(scene.round_point(own.place, own.radius, REACH))
         scene.points[own.box] += own.stamp
     tails, scores = np.linspace(*king.TAILS, 5), np.zeros(5)
     for own, samples in zip(points, data, strict=True):
@@ -144,12 +169,13 @@ def learn_widths(psf: Psf, sized: list[Component], points: list[bool]) -> Psf:
     terms = psf.terms(np.array([own.place for own in sized]))
     widths = np.array([own.parameters[LOG_WIDTH] for own in sized])
     variances = np.array([own.covariance[LOG_WIDTH, LOG_WIDTH] for own in sized]) + _SCATTER**2
-    weights = np.array(points, float)
+    if not (weights := np.array(points, float)).any():
+        return psf
     for _ in range(8):
         covariance = np.linalg.inv(terms.T * (weights / variances) @ terms + np.diag(_CHANGES**-2))
         coefficients = covariance @ (terms.T @ (weights / variances * widths))
         doubts = variances + np.einsum("si,ij,sj->s", terms, covariance, terms)
-        weights = np.maximum(1 - (widths - terms @ coefficients) ** 2 / doubts / 4**2, 0) ** 2  # Tukey's biweight
+        weights = np.maximum(1 - (widths - terms @ coefficients) ** 2 / doubts / 3**2, 0) ** 2  # Tukey's biweight
         if not weights.any():
             break
     return replace(psf, coefficients=coefficients, covariance=covariance, sources=int((weights > 0.25).sum()))

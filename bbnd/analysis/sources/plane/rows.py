@@ -7,8 +7,7 @@ import numpy as np
 from bbnd.analysis.sources.measured import Measured, upper_limits
 from bbnd.analysis.sources.plane import king
 from bbnd.analysis.sources.plane.flags import flags_of
-from bbnd.analysis.sources.plane.groups import Group, is_extended, parents_of
-from bbnd.analysis.sources.plane.king import FLUX, X, Y
+from bbnd.analysis.sources.plane.groups import Group, is_extended, parents_of, shape_of
 from bbnd.analysis.sources.plane.photometry import totals
 from bbnd.analysis.sources.plane.psf import Psf
 from bbnd.analysis.sources.plane.scene import Scene
@@ -21,7 +20,7 @@ _OUTLINED = 0.1
 def measure(scene: Scene, psf: Psf | None, groups: list[Group], sites: Floats, raised: Bools) -> Measured:
     """Measure some sources. The cells have their `sites` in pixels, and are `raised` if their blocks are in a peak."""
     flux, error, exposure = np.reshape([totals(scene, group) for group in groups], (-1, 3)).T
-    shapes = [_shape(group) for group in groups]
+    shapes = [shape_of(group) for group in groups]
     places, covariances, spreads = (
         np.reshape([shape[part] for shape in shapes], (-1, *size)) for part, size in enumerate([(2,), (2, 2), (2, 2)])
     )
@@ -51,19 +50,6 @@ def measure(scene: Scene, psf: Psf | None, groups: list[Group], sites: Floats, r
     }
     squares = np.outer(steps, steps)
     return Measured(scene.raster.origin + places * steps, covariances * squares, spreads * squares, owner, columns)
-
-
-def _shape(group: Group) -> tuple[Floats, Floats, Floats]:
-    """Return the centre of a source's light, its covariance, and the spread of the light about it."""
-    weights = np.array([own.parameters[FLUX] for own in group]) + 1e-300
-    weights /= weights.sum()
-    centre = weights @ [own.place for own in group]
-    covariance, spread = np.zeros((2, 2, 2))
-    for weight, own in zip(weights, group, strict=True):
-        offset = np.outer(own.place - centre, own.place - centre)
-        covariance += weight**2 * (own.covariance[X : Y + 1, X : Y + 1] + offset / max(own.ratio, 1))
-        spread += weight * (king.spread(own.parameters) + offset)
-    return centre, covariance, spread
 
 
 def _radius_error(group: Group) -> float:

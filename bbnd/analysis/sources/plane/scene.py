@@ -19,6 +19,8 @@ _FAINTEST = 0.01
 _SMOOTHEST = 6
 _COMPASS = np.column_stack([np.cos(np.arange(12) * np.pi / 6), np.sin(np.arange(12) * np.pi / 6)])
 
+Kind = Literal["point", "extended", "hot pixel"]
+
 
 @dataclass(eq=False)
 class Component:
@@ -27,7 +29,7 @@ class Component:
     parameters: Floats
     covariance: Floats
     ratio: float  # twice the log of its likelihood ratio
-    kind: Literal["point", "extended", "hot pixel"]
+    kind: Kind
     forced: bool = False  # to lie at a given place
     limit: float = math.nan  # on the flux of one that is forced
     box: tuple[slice, slice] = (slice(0), slice(0))
@@ -117,8 +119,12 @@ class Scene:
         """
         base = self.diffuse if smooth else self.raster.volumes
         images = self.raster.counts, self.raster.response, self.points, self.extended, base
-        reach = math.ceil(np.clip(reach, 8, max(base.shape)))
-        return gather(images, round(place[0]), round(place[1]), reach, int(math.log2(max(detail, 1))), smooth)
+        reach = math.ceil(min(max(reach, 8), max(base.shape)))
+        return gather(images, round(place[0]), round(place[1]), reach, int(max(detail, 1)), smooth)
+
+    def round_point(self, place: Floats, radius: float, reach: float) -> Floats:
+        """Return the data within `reach` half-light radii of a point, over the diffuse emission."""
+        return self.samples(place, reach * radius, smooth=True, detail=radius / 2)
 
     def smooth(self, radius: float) -> None:
         """Estimate the background and the diffuse emission again, given the half-light radius of a point."""

@@ -13,24 +13,35 @@ import numpy as np
 from bbnd.analysis.sources.blocks import WIDEST
 from bbnd.analysis.sources.plane import king
 from bbnd.analysis.sources.plane.components import Judge
-from bbnd.analysis.sources.plane.psf import GivenPsf, Psf, learn_tail, learn_widths, narrowest_family, uniform_psf
+from bbnd.analysis.sources.plane.deblending import deblend
+from bbnd.analysis.sources.plane.psf import (
+    FEWEST_FOR_A_PSF,
+    GUESSED_DOUBT,
+    GUESSED_RADIUS,
+    MOST_SHEAR,
+    RESOLVED,
+    GivenPsf,
+    Psf,
+    learn_tail,
+    learn_widths,
+    narrowest_family,
+    uniform_psf,
+)
 from bbnd.analysis.sources.plane.scan import excesses
-from bbnd.analysis.sources.plane.scene import Component, Scene
+from bbnd.analysis.sources.plane.scene import Component, Kind, Scene
 from bbnd.base.progress import track
 from bbnd.base.types import Floats
 
 #: A scan proposes whatever comes within this many standard deviations of the threshold, as its filter is only roughly
 #: the best. Half as many again finds no more.
-_MARGIN = 1.3
+_MARGIN = 1.0
 #: No instrument's half-light radius is more than this share of the width of its field.
 _BLURRIEST = 1 / 30
 #: Once the point-spread function is known, points get this share of the false alarms.
 _POINTS_SHARE = 0.75
-#: A source is extended, or a hot pixel, if its width differs from a point's by this many standard deviations.
-_RESOLVED = 3
-#: Nor is any point more than twice as long as it is wide.
-_MOST_SHEAR = 0.75
-_ROUNDS = 2
+#: Points whose ratio is under this many times the strictest threshold are faint. So many are sought, and one more
+#: for every two points that are already known.
+_FAINT, _FAINT_SOUGHT = 1.25, 10
 
 
 def search(scene: Scene, alarms: float, proposals: Floats, given: GivenPsf | None) -> Judge:
@@ -38,21 +49,28 @@ def search(scene: Scene, alarms: float, proposals: Floats, given: GivenPsf | Non
     judge = Judge(scene, alarms * _POINTS_SHARE, alarms * (1 if given is None else 1 - _POINTS_SHARE), None)
     seek_any_width(judge, proposals)
     points = narrowest_family(compact) if (compact := scene.of_kind("point")) else []
+    if len(points) < FEWEST_FOR_A_PSF:  # they may be extended, and are if no point is likely to be so wide
+        points = [own for own in points if own.radius < GUESSED_RADIUS * math.exp(RESOLVED * GUESSED_DOUBT)]
     if given is None and not points:
+        for own in compact:
+            scene.remove(own)
+            scene.add(replace(own, kind="extended"))
         scene.smooth(_BLURRIEST * math.sqrt(scene.area) / 4)
         return judge
     radius = given.radius if given else float(np.median([own.radius for own in points]))
     points = [own for own in points if own.radius < 2 * radius]
     judge = Judge(scene, alarms * _POINTS_SHARE, alarms * (1 - _POINTS_SHARE), uniform_psf(scene, radius))
-    for _ in track(range(_ROUNDS), "sources"):
+    for last in track([False, True], "sources"):
         scene.smooth(radius)
         judge = _sort_by_width(judge, points, given)
+        lenient = replace(judge, faint=len(points) // 2 + _FAINT_SOUGHT)
         for own in scene.of_kind("extended"):
-            judge.revise_extended(own)
+            deblend(lenient, own)
         scene.smooth(radius)
         for own in scene.of_kind("point", "hot pixel"):
-            judge.revise_point(own)
-        seek_points(judge)
+            lenient.revise_point(own)
+        seek_points(lenient if last else judge)
+        judge = _step_up(judge)
         points = scene.of_kind("point")
     scene.smooth(radius)
     return judge
@@ -74,12 +92,12 @@ def seek_any_width(judge: Judge, proposals: Floats) -> None:
 
 def _is_elongated(own: Component) -> bool:
     shears = [king.SHEAR, king.CROSS_SHEAR]
-    return math.hypot(*own.parameters[shears]) > _MOST_SHEAR + math.sqrt(own.covariance[shears, shears].sum())
+    return math.hypot(*own.parameters[shears]) > MOST_SHEAR + math.sqrt(own.covariance[shears, shears].sum())
 
 
 def seek_points(judge: Judge) -> None:
     """Add the points that stand out from the smooth background."""
-    scene, widths = judge.scene, judge.point_widths
+    scene, widths = judge.scene, judge.point_widths * king.radius_in_widths(judge.known_psf.tail) / king.GAUSSIAN_HALF
     low, high = np.quantile(widths, [0.1, 0.9])
     for width in np.unique(np.geomspace(low, high, 1 + round(math.log2(high / low)))) if high > 1.4 * low else [high]:
         least = math.sqrt(judge.point_threshold) - _MARGIN
@@ -87,6 +105,18 @@ def seek_points(judge: Judge) -> None:
         for x, y, counts in excesses(scene.raster.counts, expected, max(width, 0.5), least, local=False):
             if (own := judge.try_point(np.array([x, y]), counts)) is not None:
                 scene.add(own)
+
+
+def _step_up(judge: Judge) -> Judge:
+    """Drop the faint points that fail Benjamini and Hochberg's procedure.
+
+    The k-th of them may pass with k times the false alarms. So they are as pure as was asked, and a field that has none
+    gains one no more often than it did (Simes 1986).
+    """
+    faint = [own for own in judge.scene.of_kind("point") if own.ratio < _FAINT * judge.threshold_among(1)]
+    kept = max((rank for rank, own in enumerate(faint, 1) if own.ratio > judge.threshold_among(rank)), default=0)
+    judge.scene.remove(*faint[kept:])
+    return replace(judge, faint=max(kept, 1))
 
 
 def _sort_by_width(judge: Judge, points: list[Component], given: GivenPsf | None) -> Judge:
@@ -98,16 +128,18 @@ def _sort_by_width(judge: Judge, points: list[Component], given: GivenPsf | None
     if given:
         psf = uniform_psf(scene, given.radius, *tail)
     elif points:
-        psf = learn_widths(replace(psf, tail=tail[0], tail_error=tail[1]), sized, [own in points for own in compact])
+        psf = psf.with_tail(*tail)
+        agree = [not psf.sources or abs(psf.excess_width(own)) < RESOLVED / 2 for own in sized]
+        psf = learn_widths(psf, sized, [own in points and alike for own, alike in zip(compact, agree, strict=True)])
     for own, free in zip(compact, sized, strict=True):
         if (kind := _kind(psf, free)) != own.kind or kind != "point":
             scene.remove(own)
-            scene.add(replace(free, kind=kind))  # type: ignore[arg-type]
+            scene.add(replace(free, kind=kind))
     return replace(judge, psf=psf)
 
 
-def _kind(psf: Psf, own: Component) -> str:
-    if (excess := psf.excess_width(own)) > _RESOLVED:
+def _kind(psf: Psf, own: Component) -> Kind:
+    if (excess := psf.excess_width(own)) > RESOLVED:
         return "extended"
     in_one_pixel = own.parameters[king.LOG_WIDTH] < math.log(1.5 * king.NARROWEST)
-    return "hot pixel" if in_one_pixel and excess < -_RESOLVED else "point"
+    return "hot pixel" if in_one_pixel and excess < -RESOLVED else "point"
