@@ -75,9 +75,8 @@ def _draw(cells: Cells, whole: Graph, half: Ints, partition: Callable[[Graph], I
     grouped = contract(whole, group)
     labels = partition(graph_of_groups(cells, grouped, hosts, group, half[hosts]))
     rates, variances = shrunk_rates(grouped, connected_parts(grouped.adjacency, labels), rng)
-    return np.vstack(
-        [np.array([rates, rates**2, variances])[:, group], rim_labels(whole.adjacency, labels[group]) >= 0]
-    )
+    on_boundary = rim_labels(whole.adjacency, labels[group]) >= 0
+    return np.vstack([np.array([rates, rates**2, variances])[:, group], on_boundary])
 
 
 def _search_for(cells: Cells) -> Callable[[Graph], Ints]:

@@ -7,6 +7,7 @@ from scipy.ndimage import label
 from scipy.spatial import KDTree
 
 from bbnd.base.types import Floats, Ints
+from bbnd.geometry.voronoi.nearest import index_sites
 
 #: The chance that noise has any such cell. It is so small that the calibration need not know of them.
 _CHANCE = 1e-4
@@ -14,11 +15,12 @@ _CHANCE = 1e-4
 _NEIGHBOURS = 16
 
 
-def free_empty_space(cell_of_pixel: Ints, pixels: Ints, index: KDTree, counts: Ints, weights: Floats) -> Ints:
+def free_empty_space(cell_of_pixel: Ints, pixels: Ints, counts: Ints, weights: Floats) -> Ints:
     """Give significantly empty parts of cells new numbers in `cell_of_pixel`, and return one pixel of each new cell.
 
-    `pixels` are the flat indices of the occupied ones, which `index` holds, and `counts` are theirs.
+    `pixels` are the flat indices of the occupied ones, and `counts` are theirs.
     """
+    index = index_sites(np.column_stack(np.unravel_index(pixels, weights.shape)))
     volumes = np.bincount(cell_of_pixel.ravel(), weights.ravel())
     reach = _reaches(index, counts, weights.ravel()[pixels], volumes)
     if np.isinf(reach).all():

@@ -6,18 +6,14 @@ from functools import cached_property, reduce
 import numpy as np
 import shapely
 from scipy.ndimage import binary_erosion
-from scipy.spatial import KDTree
 
 from bbnd.base.adjacency import Adjacency
-from bbnd.base.threads import in_threads, spans
 from bbnd.base.types import Bools, Floats, Ints
 from bbnd.geometry.cells import Cells
 from bbnd.geometry.empty_space import free_empty_space
 from bbnd.geometry.links import link_pairs
-from bbnd.geometry.voronoi.nearest import index_sites
+from bbnd.geometry.nearest_pixel import share_out
 from bbnd.geometry.window.shape import Window, make_window
-
-_PIXELS_A_TASK = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,10 +105,9 @@ def pixel_cells(counts: Ints, weights: Floats, frame: PixelFrame) -> Cells:
     cell_of_pixel = np.full(counts.shape, -1, np.int32)
     cell_of_pixel.flat[pixels] = np.arange(len(pixels))
     if len(pixels) < counts.size:
-        index = index_sites(np.column_stack(np.unravel_index(pixels, counts.shape)))
-        _share_out(cell_of_pixel, index)
+        share_out(cell_of_pixel)
         held = counts.ravel()[pixels] * usable.ravel()[pixels]
-        pixels = np.append(pixels, free_empty_space(cell_of_pixel, pixels, index, held, weights))
+        pixels = np.append(pixels, free_empty_space(cell_of_pixel, pixels, held, weights))
     links = _touching(cell_of_pixel, len(pixels))
     volumes = np.bincount(cell_of_pixel.ravel(), weights.ravel())
     sizes = np.bincount(cell_of_pixel.ravel(), (pixel_volumes(frame.edges) * usable).ravel())
@@ -129,19 +124,6 @@ def pixel_cells(counts: Ints, weights: Floats, frame: PixelFrame) -> Cells:
 def _interior(usable: Bools) -> Bools:
     """Mark the pixels that have usable ones on every side, along the axes that are more than one pixel long."""
     return binary_erosion(usable.squeeze() if usable.size > 1 else usable).reshape(usable.shape)
-
-
-def _share_out(cell_of_pixel: Ints, index: KDTree) -> None:
-    """Give each pixel that has no cell to the nearest occupied one."""
-    flat, shape = cell_of_pixel.ravel(), cell_of_pixel.shape
-
-    def share_out(span: tuple[int, int]) -> None:
-        empty = span[0] + np.flatnonzero(flat[slice(*span)] < 0)
-        # A nudge, too small to matter otherwise, settles ties without favouring any direction.
-        nudge = np.random.default_rng(span[0]).uniform(-1, 1, (len(empty), len(shape))) / (8 * sum(shape))
-        flat[empty] = index.query(np.column_stack(np.unravel_index(empty, shape)) + nudge)[1]
-
-    in_threads(share_out, spans(len(flat), _PIXELS_A_TASK), "cells")
 
 
 def _touching(cell_of_pixel: Ints, cells: int) -> Adjacency:

@@ -14,6 +14,7 @@ from bbnd.base.types import Floats, Ints
 from bbnd.geometry.voronoi.domain import WALL, Domain
 from bbnd.geometry.voronoi.nearby import RINGS, Nearby, make_nearby, sort_nearest
 from bbnd.geometry.voronoi.polytope import FULL, Polytope, crosses, cut, make_polytope, squared_radius, start_as_box
+from bbnd.geometry.voronoi.shells import shell_allows
 from bbnd.geometry.voronoi.tree import CHILD, START, STOP, Queue, Tree, drop_nearest, make_queue, push, squared_gap
 
 _HORIZON = 1e4  # a cell starts no larger than this many times its likely size, so that a vast window costs no precision
@@ -25,6 +26,7 @@ class Workspace(NamedTuple):
     cell: Polytope
     nearby: Nearby
     queue: Queue
+    shells: Floats  # of the tree's nodes
     origin: Floats  # the site, or its image across a periodic seam
     normal: Floats
     ends: Floats
@@ -32,11 +34,11 @@ class Workspace(NamedTuple):
     clearing: Floats  # the centre and radius of a ball that no plane of the window enters
 
 
-def make_bench(tree: Tree, room: int) -> Workspace:
+def make_workspace(tree: Tree, shells: Floats, room: int) -> Workspace:
     """Allocate the working space for cells of up to a quarter of `room` corners."""
     dimension = tree.sites.shape[1]
     vectors = np.empty(dimension), np.empty(dimension), np.empty((2, dimension)), np.empty((2, dimension), np.int32)
-    parts = make_polytope(room, dimension), make_nearby(dimension), make_queue(tree)
+    parts = make_polytope(room, dimension), make_nearby(dimension), make_queue(tree), shells
     return Workspace(*parts, *vectors, np.zeros(dimension + 1))
 
 
@@ -138,7 +140,7 @@ def _cut_by_tree(
     while size and queue.distances[0] < 4 * radius:
         node, gap = queue.nodes[0], queue.distances[0]
         size = drop_nearest(queue, size)
-        if gap > 0 and not _within_reach(cell, count, tree.bounds[node], origin, dimension):
+        if gap > 0 and not _within_reach(workspace, count, tree.bounds[node], workspace.shells[node], gap, dimension):
             continue
         if tree.nodes[node, CHILD]:
             for child in range(tree.nodes[node, CHILD], tree.nodes[node, CHILD] + 2):
@@ -158,14 +160,15 @@ def _cut_by_tree(
 
 
 @step
-def _within_reach(cell: Polytope, count: int, bounds: Floats, origin: Floats, dimension: int) -> bool:
-    """Whether some point of a box is nearer to a corner than the site is."""
+def _within_reach(workspace: Workspace, count: int, bounds: Floats, shell: Floats, gap: float, dimension: int) -> bool:
+    """Whether some point of a node may be nearer to a corner than the site is."""
+    cell, origin, is_shell = workspace.cell, workspace.origin, shell[dimension] > -np.inf
     for corner in range(count):
         excess = 0.0
         for axis in range(dimension):
             position = cell.corners[corner, axis]
             nearest = min(max(position, bounds[0, axis] - origin[axis]), bounds[1, axis] - origin[axis])
             excess += nearest * (nearest - 2 * position)
-        if excess < 0:
+        if excess < 0 and (not is_shell or shell_allows(shell, bounds, origin, cell.corners[corner], gap, dimension)):
             return True
     return False

@@ -8,11 +8,12 @@ from bbnd.base.compiled import step
 from bbnd.base.threads import in_threads, spans
 from bbnd.base.types import Bools, Floats, Ints
 from bbnd.geometry.links import link_both_ways
-from bbnd.geometry.voronoi.carving import Workspace, carve, make_bench
+from bbnd.geometry.voronoi.carving import Workspace, carve, make_workspace
 from bbnd.geometry.voronoi.domain import WALL, Diagram, Domain
 from bbnd.geometry.voronoi.kernels import bare_kernel
 from bbnd.geometry.voronoi.nearby import find_leaf, gather
 from bbnd.geometry.voronoi.polytope import FULL, Polytope, measure
+from bbnd.geometry.voronoi.shells import fit_shells
 from bbnd.geometry.voronoi.tree import START, STOP, Tree
 
 _CELLS_A_TASK = 4096
@@ -46,7 +47,7 @@ def trace_cells(tree: Tree, domain: Domain, sites: Ints) -> tuple[Ints, Ints, Fl
 
 
 def _carve_all(tree: Tree, domain: Domain, sites: Ints, *, trace: bool) -> Carved:
-    count = len(sites)
+    count, shells = len(sites), fit_shells(tree)
     columns = np.empty(count), np.empty(count), np.empty(count, bool), np.empty(count, np.int32)
 
     def carve_span(span: tuple[int, int]) -> tuple[Ints, Floats]:
@@ -57,7 +58,7 @@ def _carve_all(tree: Tree, domain: Domain, sites: Ints, *, trace: bool) -> Carve
             face_room = room * (len(sizes) + 32) // 32
             lists = np.empty(face_room, np.int32), np.empty((face_room * trace, 2))
             carved = Carved(sizes, radii, at_edge, face_counts, *lists)
-            faces = _carve_batch(tree, domain, make_bench(tree, room), sites[own], carved)
+            faces = _carve_batch(tree, domain, make_workspace(tree, shells, room), sites[own], carved)
             if faces != FULL:
                 return carved.neighbours[:faces].copy(), carved.corners[:faces].copy()
             room *= 4

@@ -14,7 +14,7 @@ from bbnd.base.types import Floats, Ints
 from bbnd.geometry.voronoi.domain import SLIVER
 
 FULL = -1  # in place of a number of corners: the arrays are too short
-_GRAZE = 1e-12  # a corner that is beyond a plane by less than this share of its offset stays
+GRAZE = 1e-12  # a corner that is beyond a plane by less than this share of its offset stays
 
 
 class Polytope(NamedTuple):
@@ -87,7 +87,7 @@ def crosses(cell: Polytope, count: int, normal: Floats, offset: float, dimension
         for axis in range(dimension):
             height += cell.corners[corner, axis] * normal[axis]
         cell.heights[corner] = height
-        crossed |= height > _GRAZE * abs(offset)
+        crossed |= height > GRAZE * abs(offset)
     return crossed
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bbnd.base.adjacency import Adjacency
 from bbnd.base.compiled import kernel, step
-from bbnd.base.types import Floats, Ints
+from bbnd.base.types import Bools, Floats, Ints
 from bbnd.search.graph.cut import best_set
 from bbnd.search.graph.moves import Moves
 from bbnd.search.graph.partition import Graph, Groups, connected_parts, group, label_count
@@ -30,15 +30,32 @@ def propose_expansions(
     return Moves(start, node[member], blocks[np.searchsorted(band_start, member[start[:-1]], side="right") - 1])
 
 
+def rim_labels(adjacency: Adjacency, labels: Ints, near: Ints | None = None) -> Ints:
+    """Return the label of each node that touches another block, and -1 for the rest; or only `near` some nodes."""
+    looked_at = np.ones(len(labels), bool) if near is None else _at_or_beside(adjacency, near)
+    return _rim_labels(adjacency, labels, looked_at)
+
+
 @kernel
-def rim_labels(adjacency: Adjacency, labels: Ints) -> Ints:
-    """Return the label of each node that touches another block, and -1 for the rest."""
+def _at_or_beside(adjacency: Adjacency, nodes: Ints) -> Bools:
+    start, neighbour, _ = adjacency
+    marked = np.zeros(len(start) - 1, np.bool_)
+    for node in nodes:
+        marked[node] = True
+        for arc in range(start[node], start[node + 1]):
+            marked[neighbour[arc]] = True
+    return marked
+
+
+@kernel
+def _rim_labels(adjacency: Adjacency, labels: Ints, looked_at: Bools) -> Ints:
     start, neighbour, _ = adjacency
     rim = np.empty(len(labels), np.int32)
     for node in range(len(labels)):
         differs = 0
-        for arc in range(start[node], start[node + 1]):
-            differs |= labels[neighbour[arc]] ^ labels[node]
+        if looked_at[node]:
+            for arc in range(start[node], start[node + 1]):
+                differs |= labels[neighbour[arc]] ^ labels[node]
         rim[node] = labels[node] if differs else -1
     return rim
 

@@ -41,6 +41,8 @@ _COARSE_CONTRASTS = (0.9, -0.9)
 #: A boundary along patches is longer than the one that cells will settle on, so it is charged this share.
 _COARSE_DISCOUNT = 0.8
 _COARSEST = 100
+#: The gain for each block that earns a small field another round, and a large one. Local optima differ by a few nats.
+_WORTHWHILE_GAINS = (0.1, 2.0)
 _ROUNDS = 10
 _SWEEPS = 3
 
@@ -71,7 +73,8 @@ def refine(cells: Graph, best: Partition, evidence: Evidence, prior: Prior) -> P
         if gain > 0:
             best = trial
         # Another round of a large field costs as much as the first, so it must be likely to matter.
-        if gain < 0.1 * len(best.blocks.statistics) or moved < 0.005 * (len(labels) - THREADED):
+        worthwhile = np.clip(len(labels) / THREADED, *_WORTHWHILE_GAINS)
+        if gain < worthwhile * len(best.blocks.statistics) or moved < 0.005 * (len(labels) - THREADED):
             break
     return best
 
@@ -97,14 +100,14 @@ def _improve(graph: Graph, labels: Ints, evidence: Evidence, prior: Prior, contr
     costs = graph.adjacency._replace(boundary=inner_costs(graph.adjacency, labels, prior.boundary_weight))
     splits = _each(partial(propose_split, graph, labels, blocks, costs), contrasts, len(labels))
     split = make_moves(graph, labels, splits, evidence, prior)
-    return labels if split is None else move_boundaries(graph, split, evidence, prior)
+    return labels if split is None else move_boundaries(graph, split, evidence, prior, np.flatnonzero(split != labels))
 
 
-def move_boundaries(graph: Graph, labels: Ints, evidence: Evidence, prior: Prior) -> Ints:
-    """Let every block expand, a few times over, until the boundaries have all but stopped."""
+def move_boundaries(graph: Graph, labels: Ints, evidence: Evidence, prior: Prior, stirred: Ints | None = None) -> Ints:
+    """Let every block expand, or only round the `stirred` nodes, and then again wherever something has moved."""
     for _ in range(_SWEEPS if labels.min() < labels.max() else 0):
         counts, volumes, _ = _block_table(graph, labels).T
-        rims = Groups(*group(rim_labels(graph.adjacency, labels), len(counts)))
+        rims = Groups(*group(rim_labels(graph.adjacency, labels, stirred), len(counts)))
         blocks = np.flatnonzero(np.diff(rims.start)).astype(np.int32)
         if len(blocks) == 0:
             break
@@ -114,8 +117,8 @@ def move_boundaries(graph: Graph, labels: Ints, evidence: Evidence, prior: Prior
         moved = make_moves(graph, labels, _each(job, batches, len(labels)), evidence, prior)
         if moved is None:
             break
-        labels, changed = moved, np.count_nonzero(moved != labels)
-        if changed < 0.02 * len(rims.node):
+        labels, stirred = moved, np.flatnonzero(moved != labels)
+        if len(stirred) < 0.02 * len(rims.node):
             break
     return labels
 

@@ -7,8 +7,9 @@ smooth source of its width.
 import numpy as np
 
 from bbnd.base.compiled import kernel
+from bbnd.base.threads import in_threads, spans, thread_count
 from bbnd.base.types import Floats, Ints
-from bbnd.search.graph.partition import Graph, label_count, totals
+from bbnd.search.graph.partition import THREADED, Graph, label_count, totals
 
 #: Steps of diffusion. Two keep 0.90 of a matched filter's signal to noise, three 0.93 and six 0.95.
 _STEPS = 3
@@ -26,20 +27,21 @@ def scan(graph: Graph, labels: Ints) -> Floats:
     from scipy.special import rel_entr
 
     total, volume = totals(graph.statistics, labels, label_count(labels))[labels].T
-    counts, volumes = _under_bells(graph).T
+    tasks = spans(len(labels), max(THREADED, -(-len(labels) // thread_count())))
+    counts, volumes = np.concatenate(in_threads(lambda span: _under_bells(graph, *span), tasks)).T
     counts, share = np.minimum(counts, total), np.minimum(volumes / volume, _LARGEST_SHARE)
     ratio = rel_entr(counts, total * share) + rel_entr(total - counts, total * (1 - share))
     return np.where(share < _LARGEST_SHARE, np.sign(counts - total * share) * np.sqrt(2 * np.maximum(ratio, 0)), 0)
 
 
 @kernel
-def _under_bells(graph: Graph) -> Floats:
+def _under_bells(graph: Graph, first: int, stop: int) -> Floats:
     """Return the weighted count and volume round each node, scaled so that the count's variance equals its mean."""
     start, neighbour, _ = graph.adjacency
     nodes = len(start) - 1
-    sums, reached = np.empty((nodes, 2)), np.empty(nodes + 1, np.int32)
+    sums, reached = np.empty((stop - first, 2)), np.empty(nodes + 1, np.int32)
     mass, passed = np.zeros(nodes), np.empty(nodes)
-    for centre in range(nodes):
+    for centre in range(first, stop):
         reached[0], mass[centre], size = centre, 1.0, 1
         for _ in range(_STEPS):
             if size > _WIDEST:
@@ -60,5 +62,5 @@ def _under_bells(graph: Graph) -> Floats:
             count += weight * graph.statistics[node, 0]
             volume += weight * graph.statistics[node, 1]
             variance += weight**2 * graph.statistics[node, 1]
-        sums[centre, 0], sums[centre, 1] = count * (volume / variance), volume * (volume / variance)
+        sums[centre - first, 0], sums[centre - first, 1] = count * (volume / variance), volume * (volume / variance)
     return sums

@@ -1,0 +1,54 @@
+"""A second bound on the nodes of a k-d tree whose sites lie on a circle or a sphere.
+
+There every cell reaches the centre, and every box pokes into the empty ball, so boxes alone would make each cell meet
+all the sites. Such a node is also given a sphere that none of its sites enters.
+"""
+
+import numpy as np
+
+from bbnd.base.compiled import step
+from bbnd.base.types import Floats
+from bbnd.geometry.voronoi.polytope import GRAZE
+from bbnd.geometry.voronoi.tree import START, STOP, Tree
+
+#: A smaller node is quick to search anyway.
+_FEWEST = 100
+#: The sphere is fitted to this many sites, and kept if they miss it by less than this share of the node's size.
+_SAMPLE, _THIN = 10, 0.01
+_ROUNDING = 8 * np.finfo(float).eps
+
+
+def fit_shells(tree: Tree) -> Floats:
+    """Return a row (a, b) for each node, such that ``y @ y >= a @ y + b`` for its sites, from its lowest corner.
+
+    A node that is no shell has a b of minus infinity.
+    """
+    shells = np.full((len(tree.nodes), tree.sites.shape[1] + 1), -np.inf)
+    large = np.flatnonzero(tree.nodes[:, STOP] - tree.nodes[:, START] >= _FEWEST)
+    start, stop = tree.nodes[large, START], tree.nodes[large, STOP]
+    low, size = tree.bounds[large, 0], np.ptp(tree.bounds[large], axis=1).max(axis=1)
+    sample = (tree.sites[np.linspace(start, stop - 1, _SAMPLE, axis=1).astype(int)] - low[:, None]) / size[
+        :, None, None
+    ]
+    sample -= (mean := sample.mean(axis=1))[:, None]
+    squares, across = (sample**2).sum(axis=2, keepdims=True), sample.transpose(0, 2, 1)
+    slopes = np.linalg.solve(across @ sample + 1e-14 * np.eye(low.shape[1]), across @ squares)
+    for row in np.flatnonzero(np.ptp(squares - sample @ slopes, axis=(1, 2)) < _THIN):
+        slope, sites = (slopes[row, :, 0] + 2 * mean[row]) * size[row], tree.sites[start[row] : stop[row]] - low[row]
+        margin = _ROUNDING * size[row] * (size[row] + abs(slope).sum())
+        shells[large[row]] = *slope, np.einsum("ij,ij->i", sites, sites - slope).min() - margin
+    return shells
+
+
+@step
+def shell_allows(shell: Floats, bounds: Floats, origin: Floats, corner: Floats, gap: float, dimension: int) -> bool:
+    """Whether a point of the box, outside the sphere, could cut off a corner. `gap` is the box's squared distance.
+
+    The two spheres meet in a plane, so the least excess of squared distance is at one of the box's own corners.
+    """
+    excess, magnitude = shell[dimension], 0.0
+    for axis in range(dimension):
+        low, width = bounds[0, axis] - origin[axis], bounds[1, axis] - bounds[0, axis]
+        excess += low * (low - 2 * corner[axis]) + min(0.0, width * (shell[axis] + 2 * (low - corner[axis])))
+        magnitude += (abs(low) + width) * (abs(low) + abs(corner[axis]))
+    return excess < _ROUNDING * magnitude - GRAZE * gap
