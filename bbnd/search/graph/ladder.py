@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbnd.base.adjacency import owners
 from bbnd.base.types import Floats, Ints
 from bbnd.models.evidence import Evidence
 from bbnd.models.prior import Prior
 from bbnd.search.graph.merge import merge
 from bbnd.search.graph.partition import Graph, connected_parts, contract, label_count, labels_of_groups, within_blocks
 from bbnd.search.graph.refine import Partition, move_boundaries, scored
-from bbnd.search.graph.scan import scan
+from bbnd.search.graph.scan import most_nearby, scan
 from bbnd.search.graph.split import patches
 
 #: What it costs to cut out a typical node whose noise is Gaussian. A bright pixel's four faces are calibrated to this.
@@ -32,7 +31,7 @@ class Rung(NamedTuple):
 
     graph: Graph
     labels: Ints
-    patch_of_lowest: Ints  # the patch that holds each one of the lowest rung
+    above: Ints  # the patch of the next rung that holds each one; on the top rung, itself
 
 
 def add_wide_blocks(cells: Graph, found: Partition, evidence: Evidence, prior: Prior) -> Partition:
@@ -48,7 +47,7 @@ def add_wide_blocks(cells: Graph, found: Partition, evidence: Evidence, prior: P
         heights = _significant(rungs, prior.ladder_alarms)
         if not any(height.any() for height in heights):
             break
-        parts = connected_parts(lowest.adjacency, _divide(rungs, heights, evidence))
+        parts = connected_parts(lowest.adjacency, _outline(rungs, _seeds(rungs, heights), evidence))
         labels = merge(*contract(lowest, parts), evidence, rimless)[0][parts]
         found = scored(lowest, labels, evidence, prior)._replace(labels=labels[patch])
     return found
@@ -56,13 +55,11 @@ def add_wide_blocks(cells: Graph, found: Partition, evidence: Evidence, prior: P
 
 def ladder(lowest: Graph, labels: Ints) -> list[Rung]:
     """Return the rungs, from the given one up. Each has about a quarter of the patches of the last."""
-    rungs = [Rung(within_blocks(lowest, labels), labels, np.arange(len(labels), dtype=np.int32))]
-    while True:
-        graph, labels, patch_of_lowest = rungs[-1]
-        patch = patches(graph.adjacency, labels)
-        if not _FEWEST_PATCHES <= label_count(patch) < 0.9 * len(labels):
-            return rungs
-        rungs.append(Rung(contract(graph, patch), labels_of_groups(patch, labels), patch[patch_of_lowest]))
+    rungs, graph = [], within_blocks(lowest, labels)
+    while _FEWEST_PATCHES <= label_count(above := patches(graph.adjacency, labels)) < 0.9 * len(labels):
+        rungs.append(Rung(graph, labels, above))
+        graph, labels = contract(graph, above), labels_of_groups(above, labels)
+    return [*rungs, Rung(graph, labels, np.arange(len(labels), dtype=np.int32))]
 
 
 def _significant(rungs: list[Rung], alarms: float) -> list[Floats]:
@@ -81,44 +78,51 @@ def _significant(rungs: list[Rung], alarms: float) -> list[Floats]:
     return [np.maximum(height * sign[rung.labels], 0) for rung, height in zip(rungs, heights, strict=True)]
 
 
-def _divide(rungs: list[Rung], heights: list[Floats], evidence: Evidence) -> Ints:
-    """Label the lowest rung, with a new block round each patch that is higher than any near it, on any rung."""
-    claims = (_most_nearby(rung, height)[rung.patch_of_lowest] for rung, height in zip(rungs, heights, strict=True))
-    claim = np.maximum.reduce(list(claims))
-    labels, old = rungs[0].labels, label_count(rungs[0].labels)
-    for number in reversed(range(len(rungs))):
-        rung, height, rivals = rungs[number], heights[number], np.zeros(len(heights[number]))
-        np.maximum.at(rivals, rung.patch_of_lowest, claim)
-        seeds = np.flatnonzero((height > 0) & (height >= _most_nearby(rung, rivals)))
-        if len(seeds):
-            grown = _outline(rungs[: number + 1], seeds, evidence)
-            labels = np.where(grown >= old, grown - old + label_count(labels), labels)
+def _seeds(rungs: list[Rung], heights: list[Floats]) -> list[Ints]:
+    """List, for each rung, the patches that are higher than any near them, on any rung."""
+    claim = np.zeros(len(heights[-1]))
+    for rung, height in zip(rungs[::-1], heights[::-1], strict=True):
+        claim = np.maximum(claim[rung.above], most_nearby(rung.graph.adjacency, height))
+    seeds = []
+    for rung, height in zip(rungs, heights, strict=True):
+        seeds.append(np.flatnonzero((height > 0) & (height >= most_nearby(rung.graph.adjacency, claim))))
+        below, claim = claim, np.zeros(label_count(rung.above))
+        np.maximum.at(claim, rung.above, below)
+    return seeds
+
+
+def _outline(rungs: list[Rung], seeds: list[Ints], evidence: Evidence) -> Ints:
+    """Descend the ladder, starting a block round each seed and settling the boundaries. Label the lowest rung."""
+    labels = rungs[-1].labels
+    count = old = label_count(labels)
+    for rung, own in zip(rungs[::-1], seeds[::-1], strict=True):
+        started = np.zeros(len(rung.labels))
+        started[own], count = count + np.arange(len(own)), count + len(own)
+        labels = np.maximum(labels[rung.above], most_nearby(rung.graph.adjacency, started).astype(np.int32))
+        if count > old:
+            labels = _settled(rung, labels, old, count, evidence)
     return labels
 
 
-def _outline(rungs: list[Rung], seeds: Ints, evidence: Evidence) -> Ints:
-    """Start a block at each seed of the last rung, settle its boundary rung by rung, and label the lowest one."""
-    lowest, top, old = rungs[0], rungs[-1], label_count(rungs[0].labels)
-    labels = top.labels.copy()
-    labels[seeds] = old + np.arange(len(seeds))
-    labels = _most_nearby(top, labels)[top.patch_of_lowest]
-    for graph, _, patch in reversed(rungs):
-        rim = graph.adjacency.boundary.sum(dtype=float) / len(graph.statistics)
-        prior = Prior(0.0, GAUSSIAN_RIM / rim if rim else 0.0)
-        moved = _largest_parts(graph, move_boundaries(graph, labels_of_groups(patch, labels), evidence, prior))[patch]
-        # The finer the rung, the dearer the rim, until it eats the block away. So keep only a better fit.
-        better = _worth(lowest, moved, old + len(seeds)) > _worth(lowest, labels, old + len(seeds))
-        labels = np.where((labels >= old) & ~better[labels], labels, lowest.labels)
-        labels = np.where((moved >= old) & better[moved], moved, labels)
-    return labels
+def _settled(rung: Rung, labels: Ints, old: int, count: int, evidence: Evidence) -> Ints:
+    """Move the boundaries of the new blocks, which are numbered from `old` up to `count`."""
+    rim = rung.graph.adjacency.boundary.sum(dtype=float) / len(labels)
+    moved = move_boundaries(rung.graph, labels, evidence, Prior(0.0, GAUSSIAN_RIM / rim if rim else 0.0))
+    moved = _largest_parts(rung.graph, np.where(moved >= old, moved, -1))
+    # The finer the rung, the dearer the rim, until it eats the block away. So keep only a better fit.
+    better = _worth(rung, moved, count) > _worth(rung, labels, count)
+    labels = np.where((labels >= old) & ~better[labels], labels, rung.labels)
+    return np.where((moved >= old) & better[moved], moved, labels)
 
 
 def _largest_parts(graph: Graph, labels: Ints) -> Ints:
-    """Keep the largest connected part of each label, and give the rest the label 0."""
-    parts = connected_parts(graph.adjacency, labels)
-    sizes, largest = np.bincount(parts)[parts], np.zeros(label_count(labels), np.int64)
-    np.maximum.at(largest, labels, sizes)
-    return np.where(sizes == largest[labels], labels, 0)
+    """Keep the largest connected part of each label that is not negative, and give the rest the label 0."""
+    held = np.flatnonzero(labels >= 0)
+    parts, own = connected_parts(graph.adjacency, labels)[held], labels[held]
+    sizes, largest, kept = np.bincount(parts)[parts], np.zeros(label_count(own), np.int64), np.zeros_like(labels)
+    np.maximum.at(largest, own, sizes)
+    kept[held] = own * (sizes == largest[own])
+    return kept
 
 
 def _worth(rung: Rung, labels: Ints, count: int) -> Floats:
@@ -128,10 +132,3 @@ def _worth(rung: Rung, labels: Ints, count: int) -> Floats:
     counts, volumes = rung.graph.statistics.T
     rates = np.bincount(rung.labels, counts) / np.bincount(rung.labels, volumes)
     return kl_div(np.bincount(labels, counts, count), np.bincount(labels, volumes * rates[rung.labels], count))
-
-
-def _most_nearby(rung: Rung, values: Floats) -> Floats:
-    """Return the greatest of the values at each patch and its neighbours."""
-    most = values.copy()
-    np.maximum.at(most, owners(rung.graph.adjacency), values[rung.graph.adjacency.neighbour])
-    return most
