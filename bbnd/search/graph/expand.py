@@ -12,8 +12,9 @@ from bbnd.search.graph.cut import best_set
 from bbnd.search.graph.moves import Moves
 from bbnd.search.graph.partition import Graph, Groups, connected_parts, group, label_count
 
-#: A band holds at most this many times the nodes that touch its block.
-_DEPTH = 4
+#: A band holds at most this many times the nodes that touch its block. Farther moves are made on coarser graphs, so
+#: twice the depth finds no better partitions.
+_DEPTH = 2
 
 
 def propose_expansions(
