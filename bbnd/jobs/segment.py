@@ -12,6 +12,7 @@ from bbnd.io.data.table import Table
 from bbnd.io.write.images import write_image
 from bbnd.jobs.default_columns import default_columns
 from bbnd.jobs.field.observation import Maps, observe_events, observe_image, search_field
+from bbnd.jobs.field.smooth import with_rate_map
 from bbnd.jobs.inputs import as_data, refuse
 from bbnd.jobs.lightcurve.series import letters_of
 from bbnd.jobs.report import Report, blocks_json, counted, table_lines
@@ -23,6 +24,7 @@ class _Search(NamedTuple):
     method: str
     false_alarm: float
     maps: dict[str, Any]
+    smooth: bool
 
     def check(self, dimension: int) -> None:
         """Refuse what does not suit data of this dimension."""
@@ -38,6 +40,7 @@ def segment_file(
     columns: list[str] | None = None,
     exposure: Any = None,
     background: Any = None,
+    smooth: bool = False,
     energy: Any = None,
     time: Any = None,
     window: Any = None,
@@ -53,14 +56,14 @@ def segment_file(
 ) -> Report:
     """Do what ``bbnd segment`` does, with its options."""
     data, space = as_data(path, hdu=hdu, decimal=decimal, date_order=date_order), Space(window, sky, scales, periodic)
-    search = _Search(method, false_alarm, {"exposure": exposure, "background": background})
+    search = _Search(method, false_alarm, {"exposure": exposure, "background": background}, smooth)
     if isinstance(data, Table):
         return _events(data.select(energy=energy, time=time), columns, space, "skip" if skip_nan else "refuse", search)
     for_events = {"energy": energy, "time": time, **space._asdict(), "skip_nan": skip_nan}
     if isinstance(data, Image):
         refuse("an image", columns=columns, **for_events)
         return _image(data, search)
-    refuse("a sequence of letters", **for_events, **search.maps)
+    refuse("a sequence of letters", **for_events, **search.maps, smooth=smooth)
     series = letters_of(data, columns)
     return _report(
         search_series(series.cells, method=method, false_alarm=false_alarm), series.description, series.notes
@@ -79,15 +82,15 @@ def _events(
     if len(names) == 1:
         points = table.points(names, missing=missing)
         blocks = segment(points, method=search.method, false_alarm=search.false_alarm, **geometry)
-        labels = table.spread(blocks.labels)
+        observation, labels, rows = None, table.spread(blocks.labels), table.spread(blocks.cells.cell_of_event)
     else:
         maps = Maps.read(**search.maps)
         observation = observe_events(table, names, maps, missing=missing, **geometry)
         blocks = search_field(observation, maps, search.false_alarm)
-        labels, notes = blocks.labels, notes + observation.notes
+        labels, rows, notes = blocks.labels, None, notes + observation.notes
     report = _report(blocks, f"{counted(blocks.counts.sum(), 'event')} in {', '.join(names)}", notes)
     report.tables["labels"] = lambda: astropy.table.Table({"row": np.arange(1, len(labels) + 1), "block": labels})
-    return report
+    return with_rate_map(report, blocks, observation, rows) if search.smooth else report
 
 
 def _image(image: Image, search: _Search) -> Report:
@@ -95,7 +98,7 @@ def _image(image: Image, search: _Search) -> Report:
     if image.values.ndim == 1:
         edges = {"x": np.arange(len(image.values) + 1) + 0.5}  # FITS pixels count from 1
         blocks = segment_counts(image.values, edges=edges, method=search.method, false_alarm=search.false_alarm)
-        size, notes = f"{len(image.values)} pixels", list(image.notes)
+        observation, size, notes = None, f"{len(image.values)} pixels", list(image.notes)
     else:
         maps = Maps.read(**search.maps)
         observation = observe_image(image, maps)
@@ -103,7 +106,7 @@ def _image(image: Image, search: _Search) -> Report:
         size, notes = observation.description, observation.notes
     report = _report(blocks, f"{counted(blocks.counts.sum(), 'event')} in {size}", notes)
     report.files["labels.fits"] = lambda path: write_image(blocks.labels.T.astype(np.int32), image.header, path)
-    return report
+    return with_rate_map(report, blocks, observation) if search.smooth else report
 
 
 def _report(blocks: Blocks, data: str, notes: Sequence[str]) -> Report:

@@ -33,7 +33,7 @@ def plot_field(blocks: Blocks, sources: "Sources | None" = None, wcs: Any = None
 
     pairs, limits = list(combinations(natural_order(blocks)[:3], 2)), field_limits(blocks)
     size = (11, 13) if len(pairs) > 1 else (12, 5.6) if len(sources or ()) <= _MOST_MARKS else (17, 8)
-    style = {} if wcs is None else {"projection": _from_one(wcs)}
+    style = {} if wcs is None else {"projection": from_one(wcs)}
     figure, rows = pyplot.subplots(len(pairs), 2, figsize=size, layout="constrained", squeeze=False, subplot_kw=style)
     for (left, right), pair in zip(rows, pairs, strict=True):
         _draw_data(left, blocks, pair, limits)
@@ -52,10 +52,10 @@ def sky_axes(wcs: Any) -> "Axes":
     """Make axes on the sky, for data whose coordinates are the pixels of a `wcs`."""
     from matplotlib import pyplot
 
-    return pyplot.subplots(figsize=(7.2, 6), layout="constrained", subplot_kw={"projection": _from_one(wcs)})[1]
+    return pyplot.subplots(figsize=(7.2, 6), layout="constrained", subplot_kw={"projection": from_one(wcs)})[1]
 
 
-def _from_one(wcs: Any) -> Any:
+def from_one(wcs: Any) -> Any:
     """Return the WCS for drawing in FITS pixels, which count from 1 where astropy's count from 0."""
     shifted = wcs.deepcopy()
     shifted.wcs.crpix += 1

@@ -7,6 +7,7 @@ import numpy as np
 
 from bbnd.geometry.series.line import line_of
 from bbnd.plot.blocks import as_point
+from bbnd.plot.field import from_one
 from bbnd.plot.plane import choose_pair, field_limits, label_plane, slice_title
 from bbnd.plot.rates import rate_label, slice_cells
 from bbnd.plot.series import COLOURS, draw_data, label_axes, legend, round_origin
@@ -25,6 +26,17 @@ def plot_rate_map(rate_map: RateMap, ax: "Axes | Sequence[Axes] | None" = None, 
     return (_plot_curve if dimension == 1 else _plot_plane)(rate_map, ax, **options)
 
 
+def sky_panels(wcs: Any) -> Any:
+    """Make the three panels on the sky, for data whose coordinates are the pixels of a `wcs`."""
+    return _panels(projection=from_one(wcs))
+
+
+def _panels(**style: Any) -> Any:
+    from matplotlib import pyplot
+
+    return pyplot.subplots(1, 3, figsize=(15, 5.6), layout="compressed", sharex=True, sharey=True, subplot_kw=style)[1]
+
+
 def _plot_curve(rate_map: RateMap, ax: Any, *, level: float = 0.9) -> Any:
     from matplotlib import pyplot
 
@@ -34,7 +46,7 @@ def _plot_curve(rate_map: RateMap, ax: Any, *, level: float = 0.9) -> Any:
     middles = ((line.starts + line.stops) / 2)[:: 1 + len(cells) // _PIXELS]
     times, zero = np.union1d(np.linspace(*span, 2 * _PIXELS), middles), round_origin(*span)
     shown = line.locate(times)
-    mean, low, high = rate_map._band(shown, level)
+    mean, low, high = rate_map.band_in(shown, level)
     if ax is None:
         ax = pyplot.subplots(2, figsize=(9, 4.6), layout="constrained", height_ratios=(3, 1), sharex=True)[1]
     top, *rest = np.ravel(ax)
@@ -62,14 +74,13 @@ def _plot_plane(
     cmap: Any = "magma",
     norm: Any = None,
 ) -> Any:
-    from matplotlib import pyplot
     from matplotlib.colors import Normalize
 
     blocks = rate_map.blocks
     pair, limits = choose_pair(blocks, axes), field_limits(blocks)
     point = blocks.plain.layout("plot").sites[rate_map.cell_rates.argmax()] if at is None else as_point(blocks, at)
     edges, shown = slice_cells(blocks, pair, point, limits, _PIXELS)
-    mean, low, high = rate_map._band(shown, level)
+    mean, low, high = rate_map.band_in(shown, level)
     doubt = (high - low) / (high + low)
     widest = np.nanquantile(np.append(doubt, 0.1), 0.995)
     layers = (
@@ -78,11 +89,13 @@ def _plot_plane(
         (np.append(rate_map.cell_boundaries, np.nan)[shown], _BOUNDARY, "gray_r", Normalize(0, 1)),
     )
     if ax is None:
-        ax = pyplot.subplots(1, 3, figsize=(15, 5.6), layout="compressed", sharex=True, sharey=True)[1]
+        ax = _panels()
     for number, (panel, (values, label, colours, scale)) in enumerate(zip(np.ravel(ax), layers, strict=False)):
         mesh = panel.pcolormesh(*edges, values, cmap=colours, norm=scale, rasterized=True)
         label_plane(panel, blocks, pair, limits)
         panel.figure.colorbar(mesh, ax=panel, location="top", aspect=30).set_label(label, parse_math=False)
+        if number and hasattr(panel, "coords"):
+            panel.coords[1].set_ticklabel_visible(False)
         if number:
             panel.set_ylabel("")
         if len(limits) > 2:

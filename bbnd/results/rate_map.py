@@ -70,7 +70,7 @@ class RateMap:
         >>> mean.shape, mean[20, [5, 35]].round()
         ((40, 40), array([ 3., 12.]))
         """
-        mean, low, high = map(self.blocks.plain.attach_rate_units, self._band(self._cells_at(points), level))
+        mean, low, high = map(self.blocks.plain.attach_rate_units, self.band_in(self._cells_at(points), level))
         return mean, low, high
 
     def boundary_probability(self, points: ArrayLike | None = None) -> Floats:
@@ -105,8 +105,8 @@ class RateMap:
     def _cells_at(self, points: ArrayLike | None) -> Ints:
         return self.blocks.cells.cell_of_event if points is None else self.blocks.plain.cells_at(points)
 
-    def _band(self, cells: Ints, level: float) -> Floats:
-        """Return the mean, low and high of some cells, as plain floats.
+    def band_in(self, cells: Ints, level: float) -> Floats:
+        """Return the mean, low and high of some cells, as plain floats, for bbnd's own layers.
 
         A cell is treated as the Poisson count that has its relative error, and given that count's exact interval.
         """

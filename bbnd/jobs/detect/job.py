@@ -32,6 +32,7 @@ def detect(
     mask: Any = None,
     at: Any = None,
     bands: str | Sequence[Any] | None = None,
+    smooth: bool = False,
     columns: str | Sequence[str] | None = None,
     energy: tuple[Any, Any] | None = None,
     time: tuple[Any, Any] | None = None,
@@ -65,6 +66,8 @@ def detect(
         Places at which to measure a point. They are then the catalogue's rows, in order.
     bands : str or sequence, optional
         Edges in keV of the bands in which to count each source's events.
+    smooth : bool
+        Whether ``write`` also writes and draws ``blocks.rate_map()``.
     columns : str or sequence of str, optional
         The coordinates of the events. By default, those on the sky.
     energy, time : (low, high), optional
@@ -112,7 +115,7 @@ def detect(
     if sources.model is not None and (events := observation.events) is not None:
         further |= {} if edges is None else band_columns(sources, events, edges)
         further |= {} if events.times is None else time_columns(sources, events)
-    return Catalogue.of(sources, observation, further)
+    return Catalogue.of(sources, observation, further, smooth)
 
 
 def _is_several(given: Any) -> bool:

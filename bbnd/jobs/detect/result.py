@@ -11,6 +11,7 @@ from bbnd.jobs.detect.places import read_places
 from bbnd.jobs.field.maps import pixel_area
 from bbnd.jobs.field.observation import Observation
 from bbnd.jobs.field.result_images import ResultImages
+from bbnd.jobs.field.smooth import with_rate_map
 from bbnd.jobs.report import Report, blocks_json, counted, rows_json, table_lines
 from bbnd.jobs.result import Result
 
@@ -25,14 +26,18 @@ class Catalogue(Result, Sources):
 
     _observation: Observation
     _further: dict[str, Any]
+    _smooth: bool
 
     @classmethod
-    def of(cls, sources: Sources, observation: Observation, further: dict[str, Any]) -> "Catalogue":
-        """Attach the observation, and further columns."""
+    def of(
+        cls, sources: Sources, observation: Observation, further: dict[str, Any], smooth: bool = False
+    ) -> "Catalogue":
+        """Attach the observation, further columns, and whether the rate map is among the files."""
         return cls(
             **{field.name: getattr(sources, field.name) for field in fields(sources)},
             _observation=observation,
             _further=further,
+            _smooth=smooth,
         )
 
     def to_table(self) -> "Table":
@@ -71,7 +76,7 @@ class Catalogue(Result, Sources):
             found = f"{counted(len(self), 'source')} among {counted(len(blocks), 'block')}, from {data}"
             return [found, *table_lines(_in_brief(table, self.positions.shape[1])), *self._psf_lines()]
 
-        return Report(
+        report = Report(
             json={
                 **blocks_json(blocks),
                 "n_sources": len(self),
@@ -84,6 +89,7 @@ class Catalogue(Result, Sources):
             plots={"sources": self._picture},
             files=self._files(table),
         )
+        return with_rate_map(report, blocks, self._observation) if self._smooth else report
 
     def _picture(self) -> Any:
         from bbnd.plot.field import plot_field
@@ -91,13 +97,14 @@ class Catalogue(Result, Sources):
         return plot_field(self.blocks, self, self._wcs)
 
     def _files(self, table: "Table") -> dict[str, Any]:
-        images = ResultImages(self, self._observation)
+        images = ResultImages(self._observation)
         files: dict[str, Any] = {
             "sources.reg": lambda path: write_regions(table, images.to_pixels, path),
             "blocks.bbnd": self.blocks.save,
         }
         if images.possible:
-            files |= {"labels.fits": images.write_labels, "rate.fits": images.write_rates}
+            files["labels.fits"] = lambda path: images.write_labels(self, path)
+            files["rate.fits"] = lambda path: images.write_rates(self.blocks, path)
         if self.model is not None:
             files["sensitivity.fits"] = lambda path: images.write_map(self.sensitivity, path)
         return files

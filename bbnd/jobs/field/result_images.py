@@ -17,6 +17,7 @@ from bbnd.geometry.pixels import PixelLayout
 from bbnd.io.data.sky import Sky
 from bbnd.io.write.images import coordinates_of, write_planes
 from bbnd.jobs.field.observation import Observation
+from bbnd.results.blocks import Blocks
 
 #: The most pixels along x and y, by the number of axes, and the number along the third.
 _SIDE, _PLANES = {2: 1024, 3: 160}, 40
@@ -32,7 +33,6 @@ class _Grid(NamedTuple):
 class ResultImages:
     """Writes the images of a search in two or three dimensions, or of any cube."""
 
-    sources: Sources
     observation: Observation
 
     @property
@@ -40,15 +40,19 @@ class ResultImages:
         """Whether an image can hold the result."""
         return isinstance(self._layout, PixelLayout) or self._layout.dimension in _SIDE
 
-    def write_labels(self, path: Path) -> None:
+    def write_labels(self, sources: Sources, path: Path) -> None:
         """Write the source of each pixel, and in the extension BLOCKS its block; -1 is none."""
-        sources, blocks = (self._paint(own, -1) for own in (self.sources.source_of_cell, self._blocks.block_of_cell))
-        write_planes({"SOURCES": sources, "BLOCKS": blocks}, self._grid.header, path)
+        self.write_cells({"SOURCES": sources.source_of_cell, "BLOCKS": sources.blocks.block_of_cell}, path)
 
-    def write_rates(self, path: Path) -> None:
+    def write_rates(self, blocks: Blocks, path: Path) -> None:
         """Write the rate of each pixel's block, as the table of blocks gives it, and NaN outside the window."""
-        rates = self._paint(self._blocks.plain.rates[self._blocks.block_of_cell], np.nan)
-        write_planes({"RATE": rates}, self._grid.header, path)
+        self.write_cells({"RATE": blocks.plain.rates[blocks.block_of_cell]}, path)
+
+    def write_cells(self, planes: dict[str, Any], path: Path, **cards: Any) -> None:
+        """Write named images of values that each cell has, with any further keywords."""
+        header = self._grid.header.copy()
+        header.update(cards)
+        write_planes({name: self._paint(own) for name, own in planes.items()}, header, path)
 
     def write_map(self, values_at: Callable[[Floats], Floats], path: Path) -> None:
         """Write a smooth function of the data's coordinates, to three digits, which compress well."""
@@ -63,15 +67,12 @@ class ResultImages:
         return (flatten(points, self._layout.frame.projection) - first[:2]) / steps[:2] + 1
 
     @property
-    def _blocks(self) -> Any:
-        return self.sources.blocks
-
-    @property
     def _layout(self) -> Any:
         return self.observation.cells.layout
 
-    def _paint(self, of_cells: Any, blank: float) -> Any:
-        return np.append(of_cells, blank).astype(np.int32 if isinstance(blank, int) else float)[self._grid.cells].T
+    def _paint(self, of_cells: Any) -> Any:
+        blank, kind = (np.nan, float) if of_cells.dtype.kind == "f" else (-1, np.int32)
+        return np.append(of_cells, blank).astype(kind)[self._grid.cells].T
 
     @cached_property
     def _grid(self) -> _Grid:
