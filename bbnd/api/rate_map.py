@@ -49,8 +49,8 @@ def make_rate_map(blocks: Blocks, draws: int, seed: int) -> RateMap:
             sums += result
     rates, squares, variances, on_boundary = sums / draws
     spread = np.maximum(squares - rates**2, 0) * draws / (draws - 1)
-    rates, variances = mixed(whole, rates, spread + variances)
-    return RateMap(blocks, rates / unit, np.sqrt(variances) / unit, on_boundary, int(draws))
+    rates, errors = mixed(whole, rates, np.sqrt(spread + variances))
+    return RateMap(blocks, rates / unit, errors / unit, on_boundary, int(draws))
 
 
 def _counted_cells(blocks: Blocks, draws: int, seed: int) -> Cells:

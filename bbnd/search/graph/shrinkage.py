@@ -7,7 +7,7 @@ James-Stein shrinkage of Haar wavelets on a graph, with a threshold on each leve
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import chdtrc
+from scipy.special import chdtrc, kl_div
 
 from bbnd.base.adjacency import as_matrix, faces
 from bbnd.base.types import Floats, Ints
@@ -34,7 +34,7 @@ def _from_above(graph: Graph, rng: Generator) -> tuple[Floats, Floats]:
     rates, variances = (values[patch] for values in _from_above(above, rng))
     totals, room = above.statistics[patch].T
     expected = np.maximum(totals * (volumes / room), 1e-300)
-    kept = _share_kept(above, np.bincount(patch, (counts - expected) ** 2 / expected), np.bincount(patch) - 1.0)[patch]
+    kept = _share_kept(above, 2 * np.bincount(patch, kl_div(counts, expected)), np.bincount(patch) - 1.0)[patch]
     factor = 1 + kept * (counts / expected - 1)
     return rates * factor, variances * factor**2 + kept * rates * (1 / volumes - 1 / room)
 
@@ -49,11 +49,12 @@ def _share_kept(graph: Graph, chi_squared: Floats, freedom: Floats) -> Floats:
     return (chance <= passing.max(initial=-1)) * (1 - freedom / np.maximum(chi_squared, freedom))
 
 
-def mixed(graph: Graph, rates: Floats, variances: Floats) -> tuple[Floats, Floats]:
+def mixed(graph: Graph, rates: Floats, errors: Floats) -> tuple[Floats, Floats]:
     """Let counts diffuse between neighbours whose rates differ by less than one cell's counts could show.
 
     Every half of the data shares the same cells, so a cell that is small by chance tends to fall on the bright side of
-    a boundary in all of them. This evens that out. The counts are conserved.
+    a boundary in all of them. This evens that out. The counts are conserved. Neighbours err together, so
+    their standard errors are mixed as the rates are.
     """
     first, second, _ = faces(graph.adjacency)
     volumes = graph.statistics[:, 1]
@@ -67,5 +68,5 @@ def mixed(graph: Graph, rates: Floats, variances: Floats) -> tuple[Floats, Float
         return values + (np.bincount(first, flow, len(values)) - np.bincount(second, flow, len(values))) / volumes
 
     for _ in range(_MIXING_STEPS):
-        rates, variances = step(rates), step(variances)
-    return rates, variances
+        rates, errors = step(rates), step(errors)
+    return rates, errors
