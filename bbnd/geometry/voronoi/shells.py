@@ -27,12 +27,11 @@ def fit_shells(tree: Tree) -> Floats:
     large = np.flatnonzero(tree.nodes[:, STOP] - tree.nodes[:, START] >= _FEWEST)
     start, stop = tree.nodes[large, START], tree.nodes[large, STOP]
     low, size = tree.bounds[large, 0], np.ptp(tree.bounds[large], axis=1).max(axis=1)
-    sample = (tree.sites[np.linspace(start, stop - 1, _SAMPLE, axis=1).astype(int)] - low[:, None]) / size[
-        :, None, None
-    ]
+    sample = tree.sites[np.linspace(start, stop - 1, _SAMPLE, axis=1).astype(int)]
+    sample = (sample - low[:, None]) / size[:, None, None]
     sample -= (mean := sample.mean(axis=1))[:, None]
-    squares, across = (sample**2).sum(axis=2, keepdims=True), sample.transpose(0, 2, 1)
-    slopes = np.linalg.solve(across @ sample + 1e-14 * np.eye(low.shape[1]), across @ squares)
+    squares = (sample**2).sum(axis=2, keepdims=True)
+    slopes = np.linalg.pinv(sample, 1e-10) @ (squares - squares.mean(axis=1, keepdims=True))
     for row in np.flatnonzero(np.ptp(squares - sample @ slopes, axis=(1, 2)) < _THIN):
         slope, sites = (slopes[row, :, 0] + 2 * mean[row]) * size[row], tree.sites[start[row] : stop[row]] - low[row]
         margin = _ROUNDING * size[row] * (size[row] + abs(slope).sum())
