@@ -11,6 +11,10 @@ PARTS = {
     "speed": "speed:speed",
     "commands": "speed:commands",
     "false-alarms": "false_alarms:false_alarms",
+    "maps": "maps:prediction",
+    "bands": "maps:bands",
+    "wide": "maps:wide",
+    "map-cost": "maps:cost",
     "sources": "quality:sources",
     "clusters": "quality:clusters",
 }

@@ -34,7 +34,7 @@ def _series() -> None:
     for method in _SERIES_METHODS:
         bbnd.segment(times, method=method)
     bbnd.lightcurve(times).report()
-    bbnd.segment(times, bands=bands)
+    bbnd.segment(times, bands=bands).rate_map(draws=2)
     bbnd.segment(times, max_blocks=3, min_width=0.01)
     bbnd.segment(times, periodic=1.0, window=(0, 1), penalty=6)
     bbnd.segment_counts(counts, noise="estimated")
@@ -54,6 +54,7 @@ def _plane() -> None:
     for data in (events, np.histogram2d(*events.T, 64, WINDOW)[0].astype(int)):
         sources = bbnd.detect(data)
         sources.outlines  # noqa: B018
+        sources.blocks.rate_map(draws=2)
     bbnd.segment(events[::8], refine=False, penalty=0, boundary_weight=0)  # the paper's order of merges
     _space(2)
 

@@ -35,6 +35,7 @@ def _from_above(graph: Graph, rng: Generator) -> tuple[Floats, Floats]:
     totals, room = above.statistics[patch].T
     expected = np.maximum(totals * (volumes / room), 1e-300)
     kept = _share_kept(above, 2 * np.bincount(patch, kl_div(counts, expected)), np.bincount(patch) - 1.0)[patch]
+    kept *= totals > 0  # an empty patch may have been given a rate from above, and cannot say where it goes
     factor = 1 + kept * (counts / expected - 1)
     return rates * factor, variances * factor**2 + kept * rates * (1 / volumes - 1 / room)
 

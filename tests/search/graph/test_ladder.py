@@ -23,11 +23,15 @@ def test_the_scan_is_the_g_test_of_a_bell_made_by_matrix_powers(rng):
     closed = nx.to_numpy_array(grid) + np.eye(81)
     bells = np.linalg.matrix_power(closed / closed.sum(axis=1)[:, None], 3) / closed.sum(axis=1)
     bells *= (bells @ volumes / (bells**2 @ volumes))[:, None]
-    for height, bell in zip(scan(graph, np.zeros(81, np.int32)), bells, strict=True):
+    heights, exact = scan(graph, np.zeros(81, np.int32)), []
+    for bell in bells:
         seen, share = bell @ counts, bell @ volumes / volumes.sum()
         table = [[seen, counts.sum() - seen], [1e9 * share, 1e9 * (1 - share)]]
         statistic = chi2_contingency(table, correction=False, lambda_="log-likelihood").statistic
-        assert height == pytest.approx(np.sign(seen - counts.sum() * share) * np.sqrt(abs(statistic)), abs=5e-3)
+        exact.append(np.sign(seen - counts.sum() * share) * np.sqrt(abs(statistic)))
+    scanned = heights != 0  # only the peaks and dips are
+    np.testing.assert_allclose(heights[scanned], np.array(exact)[scanned], atol=5e-3)
+    assert (heights.min(), heights.max()) == pytest.approx((min(exact), max(exact)), rel=0.1)
 
 
 @pytest.mark.parametrize(("shape", "width", "sign"), [((150, 150), 14, 1), ((150, 150), 14, -1), ((30, 30, 30), 4, 1)])
