@@ -4,21 +4,23 @@ Equal balls need no volumes, so the test sees empty gaps, and works on filaments
 made on the merge tree of each of a ladder of scales, as a narrow gap shows in small balls and a shallow dip in large.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from bbnd.analysis.clusters.graph import lower_end
 from bbnd.analysis.clusters.landscape import LISTED, Landscape, Neighbourhoods, neighbourhoods
 from bbnd.analysis.clusters.neighbours import NeighbourSearch
 from bbnd.analysis.peaks.ratio import signed_root
 from bbnd.analysis.peaks.tree import PeakTree, merge_tree
-from bbnd.base.progress import track
+from bbnd.base.compiled import kernel
+from bbnd.base.threads import in_threads
 from bbnd.base.types import Floats, Ints
 
 #: The points in a ball, at each scale.
 RANKS = (8, 16, 32, 64, 128, 256)
-_ALWAYS_LISTED = 2**20  # neighbours in all; beyond this and LISTED a point, the wider scales use a sample
+_ALWAYS_LISTED = 2**19  # neighbours in all; beyond this and LISTED a point, the wider scales use a sample
 _BALL_SIZES = np.array([0.75, 1, 1.25, 1.5, 2])  # as multiples of the rank
 
 
@@ -39,10 +41,8 @@ def longest_list(count: int) -> int:
 
 def ladder(whole: Neighbourhoods, uniform: NeighbourSearch | None) -> list[Scale]:
     """Test the peaks at each scale. Points that are `uniform` in a window tell how much of a ball lies inside it."""
-    count = len(whole.weights)
-    ranks = [rank for rank in RANKS if rank <= max(count / 2, RANKS[0])]
-    samples = track(_samples(whole, ranks), "Testing peaks", len(ranks))
-    return [_scale(rows, around, rank, uniform) for rows, around, rank in samples]
+    ranks = [rank for rank in RANKS if rank <= max(len(whole.weights) / 2, RANKS[0])]
+    return in_threads(lambda rank: _scale(whole, rank, uniform), ranks, "Testing peaks")
 
 
 def summits(scales: list[Scale], land: Landscape, least_evidence: float, known: Ints) -> Ints:
@@ -55,68 +55,81 @@ def summits(scales: list[Scale], land: Landscape, least_evidence: float, known: 
     return found
 
 
-def _samples(whole: Neighbourhoods, ranks: list[int]) -> Iterator[tuple[Ints, Neighbourhoods, int]]:
+def _thinned(whole: Neighbourhoods, rank: int) -> tuple[Ints, Neighbourhoods]:
+    """Return the points among which to look for peaks. In a large set, each wider scale costs half of the last."""
     count = len(whole.weights)
-    shuffled = np.random.default_rng(0).permutation(count)
-    for rank in ranks:
-        if rank <= longest_list(count):
-            yield np.arange(count), whole, rank
-        else:
-            rows = np.sort(shuffled[: max(_ALWAYS_LISTED, LISTED * count) // rank])
-            yield rows, neighbourhoods(whole.search.points[rows], whole.weights[rows], rank), rank
+    if rank <= longest_list(count):
+        return np.arange(count), whole
+    size = max(_ALWAYS_LISTED // rank, count * LISTED**2 // rank**2)
+    rows = np.sort(np.random.default_rng(0).choice(count, size, replace=False))
+    return rows, neighbourhoods(whole.search.points[rows], whole.weights[rows], rank)
 
 
-def _scale(rows: Ints, around: Neighbourhoods, rank: int, uniform: NeighbourSearch | None) -> Scale:
-    heights, points = around.height(rank), around.search.points
+def _scale(whole: Neighbourhoods, rank: int, uniform: NeighbourSearch | None) -> Scale:
+    """Find the peaks and saddles, perhaps in a sample, and count all the points round them."""
+    rows, around = _thinned(whole, rank)
+    heights, points, count = around.height(rank), around.search.points, len(whole.weights)
     tree = _tree(around, heights, rank)
     ends = tree.crossing[1:]
     peaks, middles = points[tree.summit[1:]], points[ends].mean(axis=1)
     lower_ends = points[np.where(heights[ends[:, 0]] < heights[ends[:, 1]], *ends.T)]
-    sizes = np.minimum(_BALL_SIZES * rank, len(points) - 1).astype(int)
-    roots = [compare_balls(around.search, around.weights, peaks, low, sizes, uniform) for low in (middles, lower_ends)]
+    sizes = np.minimum(_BALL_SIZES * rank * count / len(rows), count - 1).astype(int)
+    roots = _compare_balls(whole, peaks, (middles, lower_ends), sizes, uniform)
     chance = 2 * (2 / spread_at(around.search, middles, rank)) ** 1.5 * np.log(max(len(points) / rank, 1))
-    return Scale(rows, around.search, tree, np.r_[np.inf, np.max(roots, axis=(0, 2), initial=0) ** 2 - chance])
+    return Scale(rows, around.search, tree, np.r_[np.inf, roots**2 - chance])
 
 
 def _tree(around: Neighbourhoods, heights: Floats, rank: int) -> PeakTree:
     """Link each point also to the highest in its ball: in many dimensions, short links miss the way uphill."""
-    rows, ball = np.arange(len(heights)), around.nearest[:, : rank + 1]
-    uphill = np.column_stack([rows, ball[rows, heights[ball].argmax(axis=1)]])
-    levels = np.minimum(heights[around.edges[:, 0]], heights[around.edges[:, 1]]) - around.sags
-    return merge_tree(heights, np.vstack([around.edges, uphill]), np.r_[levels, heights])
+    uphill = np.column_stack([np.arange(len(heights)), _highest_listed(heights, around.nearest, rank)])
+    levels = np.r_[lower_end(heights, around.edges) - around.sags, heights]
+    return merge_tree(heights, np.vstack([around.edges, uphill]), levels)
 
 
-def compare_balls(
-    search: NeighbourSearch,
-    weights: Floats,
-    peaks: Floats,
-    saddles: Floats,
-    sizes: Ints,
-    uniform: NeighbourSearch | None,
+@kernel
+def _highest_listed(heights: Floats, nearest: Ints, rank: int) -> Ints:
+    highest = np.arange(len(heights))
+    for point in range(len(heights)):
+        for other in nearest[point, : rank + 1]:
+            if heights[other] > heights[highest[point]]:
+                highest[point] = other
+    return highest
+
+
+def _compare_balls(
+    whole: Neighbourhoods, peaks: Floats, saddles: Iterable[Floats], sizes: Ints, uniform: NeighbourSearch | None
 ) -> Floats:
-    """Return the signed root for each peak and each of the `sizes` of its ball. A point at a centre is not counted."""
-    radii = search.nearest(peaks, sizes[-1] + 1)[0][:, sizes]
-    (high, high_squares), (low, low_squares) = (
-        weigh_balls(search, weights, centres, radii, sizes[-1] + 1) for centres in (peaks, saddles)
-    )
-    # Weighted counts vary like so many Poisson counts of this weight (Bohm and Zech's scaled Poisson).
-    unit = (high_squares + low_squares) / np.maximum(high + low, 1e-300) + 1e-300
-    return signed_root(high / unit, low / unit, 1, 1 if uniform is None else _seen(uniform, peaks, saddles, radii))
+    """Return each peak's greatest signed root, over the places of its saddle and the `sizes` of its ball."""
+    listed = whole.search.nearest(peaks, sizes[-1] + 1)
+    radii, best = listed[0].take(sizes, axis=1), np.zeros(len(peaks))
+    high, high_squares = _weigh_balls(*listed, whole.weights, radii)
+    for places in saddles:
+        low, low_squares = _weigh_balls(*whole.search.nearest(places, sizes[-1] + 1), whole.weights, radii)
+        # Weighted counts vary like so many Poisson counts of this weight (Bohm and Zech's scaled Poisson).
+        unit = (high_squares + low_squares) / np.maximum(high + low, 1e-300) + 1e-300
+        seen = 1 if uniform is None else _seen(uniform, peaks, places, radii, 8 * sizes[-1])
+        best = np.maximum(best, signed_root(high / unit, low / unit, 1, seen).max(axis=1))
+    return best
 
 
-def weigh_balls(
-    search: NeighbourSearch, weights: Floats, centres: Floats, radii: Floats, most: int
-) -> tuple[Floats, Floats]:
-    """Return the sums of the weights, and of their squares, of up to `most` points within each of a centre's radii."""
-    distances, found = search.nearest(centres, most)
-    inside = (distances[:, None] <= radii[:, :, None]) & (distances[:, None] > 0)
-    return np.einsum("crp,cp->cr", inside, weights[found]), np.einsum("crp,cp->cr", inside, weights[found] ** 2)
+@kernel
+def _weigh_balls(distances: Floats, found: Ints, weights: Floats, radii: Floats) -> Floats:
+    """Return the sums of the weights, and of their squares, within each of a centre's radii, but for its own."""
+    sums = np.zeros((2, *radii.shape))
+    for centre in range(len(radii)):
+        rank, total, squares = 0, 0.0, 0.0
+        for ball in range(radii.shape[1]):
+            while rank < found.shape[1] and distances[centre, rank] <= radii[centre, ball]:
+                weight = weights[found[centre, rank]] * (distances[centre, rank] > 0)
+                rank, total, squares = rank + 1, total + weight, squares + weight**2
+            sums[0, centre, ball], sums[1, centre, ball] = total, squares
+    return sums
 
 
-def _seen(uniform: NeighbourSearch, peaks: Floats, saddles: Floats, radii: Floats) -> Floats:
+def _seen(uniform: NeighbourSearch, peaks: Floats, saddles: Floats, radii: Floats, most: int) -> Floats:
     """Return the share of the saddle's ball that the window holds, beside the peak's, so that a notch is no dip."""
     ones = np.ones(len(uniform.points))
-    at_peak, at_saddle = (weigh_balls(uniform, ones, centres, radii, 512)[0] for centres in (peaks, saddles))
+    at_peak, at_saddle = (_weigh_balls(*uniform.nearest(centres, most), ones, radii)[0] for centres in (peaks, saddles))
     return np.where(signed_root(at_peak, at_saddle) > 2, at_saddle / np.maximum(at_peak, 1), 1)
 
 

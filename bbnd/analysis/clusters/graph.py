@@ -5,7 +5,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from bbnd.analysis.clusters.neighbours import NeighbourSearch
-from bbnd.base.types import Floats, Ints
+from bbnd.base.compiled import kernel
+from bbnd.base.types import Bools, Floats, Ints
 
 #: Each point is linked to this many others. Fewer would often break a filament at a chance gap.
 LINKS = 8
@@ -25,16 +26,37 @@ def rows_by_label(labels: Ints, count: int | None = None) -> list[Ints]:
 
 
 def neighbour_graph(points: Floats, distances: Floats, nearest: Ints) -> tuple[Ints, Floats, Floats]:
-    """Return the edges of a connected graph, and how far each sags: the log of its length over its ends' reach.
+    """Return the edges of a connected graph, how far each sags, and its length.
 
-    An edge that is longer than the links of its denser end crosses a gap, whatever the density at its ends.
+    An edge that is longer than the links of its denser end crosses a gap, whatever the density at its ends. Its sag is
+    the log of how much longer it is.
     """
-    rows, links = np.arange(len(points)), nearest[:, 1 : LINKS + 1]
-    edges = np.column_stack([np.repeat(rows, links.shape[1]), links.ravel()])
-    bridges = _bridges(points, components(len(points), edges), nearest)
-    lengths = np.r_[distances[:, 1 : LINKS + 1].ravel(), np.linalg.norm(np.subtract(*points[bridges.T]), axis=1)]
-    edges, reach = np.vstack([edges, bridges]), distances[:, links.shape[1]].copy()
-    return edges, np.log(np.maximum(lengths / np.minimum(reach[edges[:, 0]], reach[edges[:, 1]]), 1)), lengths
+    links = np.ascontiguousarray(nearest[:, 1 : LINKS + 1])
+    rows, ranks = np.nonzero(_first_mentions(links))
+    edges, lengths = np.column_stack([rows, links[rows, ranks]]), distances[rows, ranks + 1]
+    if len(bridges := _bridges(points, components(len(points), edges), nearest)):
+        edges = np.vstack([edges, bridges])
+        lengths = np.r_[lengths, np.linalg.norm(np.subtract(*points[bridges.T]), axis=1)]
+    return edges, np.log(np.maximum(lengths / lower_end(distances[:, links.shape[1]], edges), 1)), lengths
+
+
+def lower_end(values: Floats, edges: Ints) -> Floats:
+    """Return the lesser of the values at the two ends of each edge."""
+    values = np.ascontiguousarray(values)
+    return np.minimum(values[edges[:, 0]], values[edges[:, 1]])
+
+
+@kernel
+def _first_mentions(links: Ints) -> Bools:
+    """Return which links to keep, so that two points that name each other have one edge."""
+    is_first = np.ones(links.shape, np.bool_)
+    for point in range(len(links)):
+        for rank in range(links.shape[1]):
+            other = links[point, rank]
+            for back in range(links.shape[1] if other < point else 0):
+                if links[other, back] == point:
+                    is_first[point, rank] = False
+    return is_first
 
 
 def _bridges(points: Floats, part: Ints, nearest: Ints) -> Ints:

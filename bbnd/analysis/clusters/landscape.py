@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import digamma
 
 from bbnd.analysis.clusters.gaps import islands
-from bbnd.analysis.clusters.graph import LINKS, neighbour_graph, rows_by_label
+from bbnd.analysis.clusters.graph import LINKS, lower_end, neighbour_graph, rows_by_label
 from bbnd.analysis.clusters.neighbours import NeighbourSearch
 from bbnd.analysis.peaks.tree import PeakTree, join_basins, merge_tree
 from bbnd.base.types import Floats, Ints
@@ -99,7 +99,7 @@ class Landscape:
     @cached_property
     def edge_heights(self) -> Floats:
         """The relief at the lower end of each edge, less its sag."""
-        return np.minimum(self.relief[self.edges[:, 0]], self.relief[self.edges[:, 1]]) - self.sags
+        return lower_end(self.relief, self.edges) - self.sags
 
     def watershed(self, summits: Ints) -> PeakTree:
         """Return the tree whose peaks are the given points, in that order."""

@@ -6,7 +6,7 @@ samples, and it is not misled by the corners and junctions of a band.
 
 import numpy as np
 
-from bbnd.analysis.clusters.graph import components, rows_by_label
+from bbnd.analysis.clusters.graph import components, lower_end, rows_by_label
 from bbnd.analysis.clusters.landscape import Landscape
 from bbnd.analysis.peaks.tree import PeakTree
 from bbnd.base.progress import track
@@ -34,10 +34,10 @@ def widths(tree: PeakTree, land: Landscape, wanted: Bools) -> tuple[Floats, Floa
             np.concatenate([edges_of_pair[pair] for pair in np.flatnonzero(side[pairs[0]] != side[pairs[1]])])
         ]
         floor = land.relief[tree.crossing[peak]].min() - np.log(2) / land.dimension
-        cut = cut[land.relief[land.edges[cut]].min(axis=1) > floor]
+        cut = cut[lower_end(land.relief, land.edges[cut]) > floor]
         rim = np.unique(land.edges[cut])
         last_visit[rim] = peak
-        across[peak] = np.exp(-2 * land.sags[cut]).sum() / 2  # links in one direction, as for the layers
+        across[peak] = np.where(land.sags[cut] > 0, np.exp(-2 * land.sags[cut]) / 2, 1).sum()  # one that sags is one-way
         rims = (rim[side[basin[rim]] == own] for own in (0, 1))
         beside[peak] = min(_widest_layer(land, own, floor, last_visit, peak) for own in rims)
     return across, beside

@@ -8,6 +8,7 @@ from bbnd.base.threads import in_threads, spans
 from bbnd.base.types import Floats, Ints
 
 _QUERIES_A_TASK = 2048
+_SLACK = 1.5  # of a guess at a squared distance; it changes only the time
 
 
 class NeighbourSearch:
@@ -69,31 +70,40 @@ def _search(
     squares, spare_squares, in_leaf = np.empty(room), np.empty(room), np.empty(room)
     places, spare_places, buckets = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room + 1, np.int64)
     waiting, gaps = np.empty(64, np.int64), np.empty(64)
+    guess = np.inf
     for row in rows:
-        query, reach, held, depth = queries[row], np.inf, 0, 1
-        waiting[0], gaps[0] = 1, 0.0
-        while depth:
-            depth -= 1
-            node = waiting[depth]
-            if gaps[depth] >= reach:
-                continue
-            if node < leaves:
-                left, right = _squared_gap(low, high, 2 * node, query), _squared_gap(low, high, 2 * node + 1, query)
-                waiting[depth], waiting[depth + 1] = 2 * node + (left <= right), 2 * node + (left > right)
-                gaps[depth], gaps[depth + 1] = max(left, right), min(left, right)
-                depth += 2
-                continue
-            start, stop = starts[node - leaves], starts[node - leaves + 1]
-            _measure(columns, start, stop, query, in_leaf)
-            for place in range(stop - start):
-                squares[held], places[held] = in_leaf[place], start + place
-                held += in_leaf[place] < reach
-            if held >= (wanted if reach == np.inf else 2 * wanted):
-                _keep_nearest(squares, places, held, wanted, spare_squares, spare_places, buckets)
-                held, reach = wanted, squares[wanted - 1]
+        query, held = queries[row], 0
+        for reach in (guess, np.inf):  # a query usually lies near the last, and reaches about as far
+            held, depth, waiting[0], gaps[0] = 0, 1, 1, 0.0
+            while depth:
+                depth -= 1
+                node = waiting[depth]
+                if gaps[depth] >= reach:
+                    continue
+                if node < leaves:
+                    depth = _push_children(low, high, node, query, waiting, gaps, depth)
+                    continue
+                start, stop = starts[node - leaves], starts[node - leaves + 1]
+                _measure(columns, start, stop, query, in_leaf)
+                held = _gather(in_leaf, start, stop, reach, squares, places, held)
+                if held >= (wanted if reach == np.inf else 2 * wanted):
+                    _keep_nearest(squares, places, held, wanted, spare_squares, spare_places, buckets)
+                    held, reach = wanted, squares[wanted - 1]  # noqa: PLW2901
+            if held >= wanted:
+                break
         _keep_nearest(squares, places, held, wanted, spare_squares, spare_places, buckets)
+        guess = _SLACK * squares[wanted - 1]
         for rank in range(wanted):
             distances[row, rank], found[row, rank] = np.sqrt(squares[rank]), order[places[rank]]
+
+
+@step
+def _push_children(low: Floats, high: Floats, node: int, query: Floats, waiting: Ints, gaps: Floats, depth: int) -> int:
+    """Put a node's children on the stack, the nearer on top, and return its new depth."""
+    left, right = _squared_gap(low, high, 2 * node, query), _squared_gap(low, high, 2 * node + 1, query)
+    waiting[depth], waiting[depth + 1] = 2 * node + (left <= right), 2 * node + (left > right)
+    gaps[depth], gaps[depth + 1] = max(left, right), min(left, right)
+    return depth + 2
 
 
 @step
@@ -108,10 +118,25 @@ def _squared_gap(low: Floats, high: Floats, node: int, query: Floats) -> float:
 def _measure(columns: Floats, start: int, stop: int, query: Floats, squares: Floats) -> None:
     for place in range(stop - start):
         squares[place] = 0.0
-    for axis in range(len(query)):
-        column, origin = columns[axis, start:stop], query[axis]
-        for place in range(len(column)):
-            squares[place] += (column[place] - origin) ** 2
+    for axis in range(0, len(query) - 1, 2):  # two at a time, as memory is slower than arithmetic
+        first, second, x, y = columns[axis, start:stop], columns[axis + 1, start:stop], query[axis], query[axis + 1]
+        for place in range(len(first)):
+            squares[place] += (first[place] - x) ** 2 + (second[place] - y) ** 2
+    if len(query) % 2:
+        last, x = columns[-1, start:stop], query[-1]
+        for place in range(len(last)):
+            squares[place] += (last[place] - x) ** 2
+
+
+@step
+def _gather(in_leaf: Floats, start: int, stop: int, reach: float, squares: Floats, places: Ints, held: int) -> int:
+    """Add a leaf's points that are within reach to those `held`, without a branch, and return their new number."""
+    end = np.uint64(held)  # an unsigned index needs no test for a negative one
+    for place in range(stop - start):
+        square = in_leaf[place]
+        squares[end], places[end] = square, start + place
+        end += np.uint64(square < reach)
+    return np.int64(end)
 
 
 @step
