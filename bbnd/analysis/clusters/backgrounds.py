@@ -11,17 +11,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bbnd.analysis.clusters.graph import components, rows_by_label
+from bbnd.analysis.clusters.floors import patches
+from bbnd.analysis.clusters.graph import rows_by_label
 from bbnd.analysis.clusters.landscape import Landscape
-from bbnd.analysis.clusters.shelves import NO_SHELF, Shelf, find_shelf
+from bbnd.analysis.clusters.shelves import MARGIN, NO_SHELF, find_shelf
 from bbnd.analysis.peaks.tree import PeakTree
 from bbnd.base.types import Bools, Floats, Ints
 
 #: A shelf that holds more than this share of its own body is only that body's cusp.
 CUSP = 0.2
-SHELF = 10.0
-POOL = 10.0
-TUKEY, RIM = 3, 3
+_TUKEY = 3  # interquartile ranges, to his outer fence
+_RIM = 3  # at the rim of an even shape, a ball holds as little as this part of what it holds inside
+_SCATTER = 0.3  # the interquartile range of the log density that chance gives to uniform points
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,39 +35,48 @@ class Groups:
     beneath: Ints  # the basin on which each point's group stands, or -1
 
 
-def stand_groups(land: Landscape, tree: PeakTree, least: float) -> Groups:
+def stand_groups(land: Landscape, tree: PeakTree, floors: list[float], least: float) -> Groups:
     """Find each peak's members. A shelf needs `least` evidence, beyond what chance gives."""
-    basin, level, twofold = tree.peak_of_node.copy(), land.level, np.log(2) / land.dimension
-    rows = rows_by_label(basin)
-    found = [find_shelf(level[own], land.dimension) for own in rows]
-    needed = least + SHELF + 2 * np.log(len(tree))
-    shelves = np.array([shelf if shelf.root**2 > needed else NO_SHELF for shelf in found])
-    edge, base, _ = shelves.T
-    saddle, sizes = _highest_saddles(tree), np.bincount(basin)
-    below = np.bincount(basin, level <= edge[basin])
-    is_own = (base > saddle + twofold) & (len(tree) > 1)
-    is_shared = np.isfinite(edge) & ~is_own
-    cores = [(peak, Shelf(*shelves[peak])) for peak in np.flatnonzero(is_own & (below > (1 - CUSP) * sizes))]
-    shelves[is_own] = NO_SHELF
+    basin, saddle = tree.peak_of_node, _highest_saddles(tree)
+    levels = [land.level[own] for own in rows_by_label(basin)]
+    edge, base = _significant_shelves(levels, land.dimension, least)
+    sizes, below = np.bincount(basin), np.bincount(basin, land.level <= edge[basin])
 
+    is_own = (base > saddle + land.twofold) & (len(tree) > 1)
+    is_core = is_own & (below > (1 - CUSP) * sizes)
+    in_core = _joined_to_a_top(land, basin, np.where(is_core, edge, np.inf), base, least)
+    cores, core_base = np.flatnonzero(is_core), base[is_core]
+    edge[is_own] = base[is_own] = -np.inf
+
+    is_shared, parent = np.isfinite(edge), np.full(len(tree), -1)
     field = int(np.argmax(sizes * ~is_shared))
-    parent = np.full(len(tree), -1)
-    ground = _floor(land, rows, saddle, least)
-    is_field = not is_shared[field] and sizes[field] > below[is_shared].sum()
-    if is_field and ground.edge < np.median(level[rows[field]]) < edge.max():
+    is_field = not is_shared[field] and sizes[field] > below[is_shared].sum() and np.median(levels[field]) < edge.max()
+    if is_field and not floors:
         parent[is_shared] = field
-    elif ground is NO_SHELF and is_shared.any():
-        ground = Shelf(*np.median(shelves[is_shared], axis=0))
-    shelves[~is_shared & (saddle > ground.base - twofold)] = ground
-    edge[:] = np.where(np.isfinite(edge), edge, [_fence(level[own], land.dimension) for own in rows])
-    member = _joined_to_a_top(land, basin, edge)
+    elif is_shared.any() and not floors:
+        floors = [np.median(base[is_shared])]
+    tops = np.array([own.max() for own in levels])
+    for floor in floors:  # a peak that rises from a floor stands on it, even if it has too few points to show a shelf
+        rises = (saddle > floor - land.twofold) & (tops > floor + land.twofold) & (base < floor - land.twofold)
+        edge[rises], base[rises] = floor + land.twofold, floor
+
+    edge = np.array([_edge(land, *each) for each in zip(levels, edge, base, strict=True)])
+    member = _joined_to_a_top(land, basin, edge, base, least)
     on_field = ~member & (parent[basin] >= 0)
-    basin[on_field], member[on_field] = field, True
-    for peak, core in cores:
-        inside = _joined_to_a_top(land, basin, np.where(np.arange(len(parent)) == peak, core.edge, np.inf))
-        basin[inside] = len(parent)
-        parent, base = np.r_[parent, peak], np.r_[base, core.base]
-    return Groups(basin, member, base[basin], parent[basin])
+    basin = np.where(in_core, len(tree) + np.searchsorted(cores, basin), np.where(on_field, field, basin))
+    return Groups(basin, member | on_field, np.r_[base, core_base][basin], np.r_[parent, cores][basin])
+
+
+def _significant_shelves(levels: list[Floats], dimension: float, least: float) -> Floats:
+    """Return the edges and the bases of some basins' shelves, which are -inf where there is none."""
+    needed = least + MARGIN + 2 * np.log(len(levels))
+    found = (find_shelf(own, dimension) for own in levels)
+    return np.array([shelf if shelf.root**2 > needed else NO_SHELF for shelf in found]).T[:2]
+
+
+def _edge(land: Landscape, levels: Floats, edge: float, base: float) -> float:
+    """Return the level above which the points of a basin are members."""
+    return _fence(levels, land.dimension) if np.isinf(edge) else _beyond_the_glow(land, levels, edge, base)
 
 
 def _highest_saddles(tree: PeakTree) -> Floats:
@@ -76,30 +86,25 @@ def _highest_saddles(tree: PeakTree) -> Floats:
     return highest
 
 
-def _floor(land: Landscape, rows: list[Ints], saddle: Floats, least: float) -> Shelf:
-    """Look for a background in all the basins that it reaches at once, well below the top of each."""
-    twofold, floor = np.log(2) / land.dimension, NO_SHELF
-    for _ in range(2):
-        reached = [own for own, height in zip(rows, saddle, strict=True) if height > floor.base - twofold]
-        if not reached:
-            return NO_SHELF
-        ceiling = min(land.relief[own].max() for own in reached) - twofold
-        floor = find_shelf(land.level[np.concatenate(reached)], land.dimension, ceiling)
-    return floor._replace(root=0.0) if floor.root**2 > least + POOL else NO_SHELF
+def _beyond_the_glow(land: Landscape, levels: Floats, edge: float, base: float) -> float:
+    """Raise the edge of a compact group to where its members outnumber the background that it lights up."""
+    above = levels[levels > edge]
+    if not len(above):
+        return edge
+    peak = np.median(above) + land.twofold
+    return min(max(edge, (base + peak + np.log(land.typical_rank / len(above)) / land.dimension) / 2), np.median(above))
 
 
 def _fence(levels: Floats, dimension: float) -> float:
     """Return the level below which points are outliers: Tukey's outer fence, and no nearer than a shape's own rim."""
     low, middle, high = np.quantile(levels, [0.25, 0.5, 0.75])
-    return min(low - TUKEY * (high - low), middle - np.log(RIM) / dimension)
+    spread = np.sqrt(max((high - low) ** 2 - (_SCATTER / dimension) ** 2, 0))
+    return min(low - _TUKEY * spread, middle - np.log(_RIM) / dimension)
 
 
-def _joined_to_a_top(land: Landscape, basin: Ints, edge: Floats) -> Bools:
+def _joined_to_a_top(land: Landscape, basin: Ints, edge: Floats, base: Floats, least: float) -> Bools:
     """Return which points are above their basin's edge, but for the chance clumps of what lies beneath."""
-    high, ends = land.level > edge[basin], land.edges
-    if high.all():
-        return high
-    patch = components(len(basin), ends[high[ends[:, 0]] & high[ends[:, 1]]])
-    tops = [own[land.level[own].argmax()] for own in rows_by_label(basin)]
-    clear = land.level > edge[basin] + np.log(2) / land.dimension
-    return high & np.isin(patch, np.r_[patch[tops], patch[clear]])
+    high = land.level > edge[basin]
+    patch, stands = patches(land, basin, high, base[basin], least)
+    tops = [own[np.where(high[own], land.relief[own], -np.inf).argmax()] for own in rows_by_label(basin)]
+    return stands | (high & np.isin(patch, patch[tops]))

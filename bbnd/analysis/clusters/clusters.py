@@ -199,7 +199,7 @@ def _meetings(land: Landscape, groups: Groups, tops: Ints) -> tuple[Ints, Ints, 
     joins, saddle = np.full(len(tops), -1), np.full(len(tops), -np.inf)
     joins[group[1:]], saddle[group[1:]] = group[tree.joins[1:]], tree.saddle[1:]
     saddle[group[0]] = min(tree.saddle[1:], default=-np.inf)
-    on_base = saddle < base + np.log(2) / land.dimension
+    on_base = saddle < base + land.twofold
     return parent, np.where(on_base, -1, joins), np.where(on_base, base, saddle)
 
 

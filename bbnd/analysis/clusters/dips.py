@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bbnd.analysis.clusters.graph import lower_end
+from bbnd.analysis.clusters.graph import LINKS, lower_end
 from bbnd.analysis.clusters.landscape import LISTED, Landscape, Neighbourhoods, neighbourhoods
 from bbnd.analysis.clusters.neighbours import NeighbourSearch
 from bbnd.analysis.peaks.ratio import signed_root
@@ -71,12 +71,11 @@ def _scale(whole: Neighbourhoods, rank: int, uniform: NeighbourSearch | None) ->
     heights, points, count = around.height(rank), around.search.points, len(whole.weights)
     tree = _tree(around, heights, rank)
     ends = tree.crossing[1:]
-    peaks, middles = points[tree.summit[1:]], points[ends].mean(axis=1)
+    peaks, middles = points[_runners_up(around, heights, tree.summit[1:])], points[ends].mean(axis=1)
     lower_ends = points[np.where(heights[ends[:, 0]] < heights[ends[:, 1]], *ends.T)]
     sizes = np.minimum(_BALL_SIZES * rank * count / len(rows), count - 1).astype(int)
     roots = _compare_balls(whole, peaks, (middles, lower_ends), sizes, uniform)
-    chance = 2 * (2 / spread_at(around.search, middles, rank)) ** 1.5 * np.log(max(len(points) / rank, 1))
-    return Scale(rows, around.search, tree, np.r_[np.inf, roots**2 - chance])
+    return Scale(rows, around.search, tree, np.r_[np.inf, roots**2 - by_chance(around.search, middles, rank)])
 
 
 def _tree(around: Neighbourhoods, heights: Floats, rank: int) -> PeakTree:
@@ -84,6 +83,15 @@ def _tree(around: Neighbourhoods, heights: Floats, rank: int) -> PeakTree:
     uphill = np.column_stack([np.arange(len(heights)), _highest_listed(heights, around.nearest, rank)])
     levels = np.r_[lower_end(heights, around.edges) - around.sags, heights]
     return merge_tree(heights, np.vstack([around.edges, uphill]), levels)
+
+
+def _runners_up(around: Neighbourhoods, heights: Floats, summits: Ints) -> Ints:
+    """Return the highest link of each summit, at which its peak is measured.
+
+    In many dimensions one point can by chance be close to all the others (a hub). That alone is no peak.
+    """
+    links = around.nearest[summits, 1 : LINKS + 1]
+    return links[np.arange(len(links)), heights[links].argmax(axis=1)]
 
 
 @kernel
@@ -133,12 +141,17 @@ def _seen(uniform: NeighbourSearch, peaks: Floats, saddles: Floats, radii: Float
     return np.where(signed_root(at_peak, at_saddle) > 2, at_saddle / np.maximum(at_peak, 1), 1)
 
 
-def spread_at(search: NeighbourSearch, saddles: Floats, rank: int) -> Floats:
-    """Return in how many directions, from 1 to 3, points spread round each saddle.
+def by_chance(search: NeighbourSearch, saddles: Floats, rank: int) -> Floats:
+    """Return the evidence that the search for each of some saddles is expected to give by chance.
 
-    Along a filament the saddle is the lowest of many places, which doubles what chance gives. With more directions
-    there are ways round a chance hollow, and chance gives less.
+    In a plane it is twice the log of the number of balls. Along a filament the saddle is the lowest of many places,
+    which gives more. With three directions there are ways round a chance hollow, which gives less.
     """
+    return 2 * np.log(max(len(search.points) / rank, 1)) * (2 / spread_at(search, saddles, rank)) ** 1.5
+
+
+def spread_at(search: NeighbourSearch, saddles: Floats, rank: int) -> Floats:
+    """Return in how many directions, from 1 to 3, points spread round each saddle."""
     distances = np.log(np.maximum(search.nearest(saddles, 4 * rank)[0], 1e-300))
     ranks = np.log(np.arange(1, distances.shape[1] + 1))
     outer = slice(len(ranks) // 4, None)

@@ -32,7 +32,8 @@ def _spanning_steps(count: int, edges: Ints, lengths: Floats, chance: float) -> 
         one, other = end_of_chain(leader, edges[edge, 0]), end_of_chain(leader, edges[edge, 1])
         if one == other:
             continue
-        steps, inner = 2 * (min(size[one], size[other]) - 1), max(longest[one], longest[other], 1e-300)
+        steps = 2 * (min(size[one], size[other]) - 1)
+        inner: float = max(longest[one], longest[other], 1e-300)
         ratio = min(lengths[edge] / inner, 1e6)
         is_step[edge] = steps < 8 or lgamma(steps + 1) + lgamma(ratio + 1) - lgamma(steps + ratio + 1) > log(chance)
         leader[one], size[other] = other, size[one] + size[other]

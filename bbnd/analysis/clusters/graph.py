@@ -1,10 +1,9 @@
 """The graph of nearest neighbours, with bridges that make it one piece."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from bbnd.analysis.clusters.neighbours import NeighbourSearch
+from bbnd.analysis.peaks.tree import end_of_chain
 from bbnd.base.compiled import kernel
 from bbnd.base.types import Bools, Floats, Ints
 
@@ -13,10 +12,17 @@ LINKS = 8
 _BRIDGE_ENDS = 4000  # a bridge across a wide gap need only be roughly the shortest, so its ends come from a sample
 
 
+@kernel
 def components(count: int, edges: Ints) -> Ints:
-    """Return the number of the connected part in which each of `count` nodes lies."""
-    links = coo_array((np.ones(len(edges), bool), tuple(edges.T)), shape=(count, count))
-    return connected_components(links, directed=False)[1]
+    """Return the number of the connected part in which each of `count` nodes lies, in order of their first nodes."""
+    leader, part, parts = np.arange(count), np.empty(count, np.int64), 0
+    for edge in range(len(edges)):
+        one, other = end_of_chain(leader, edges[edge, 0]), end_of_chain(leader, edges[edge, 1])
+        leader[max(one, other)] = min(one, other)
+    for node in range(count):
+        part[node] = parts if leader[node] == node else part[leader[node]]
+        parts += leader[node] == node
+    return part
 
 
 def rows_by_label(labels: Ints, count: int | None = None) -> list[Ints]:

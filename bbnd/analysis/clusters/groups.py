@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from bbnd.analysis.clusters.backgrounds import Groups, stand_groups
-from bbnd.analysis.clusters.dips import Scale, spread_at, summits
+from bbnd.analysis.clusters.dips import Scale, by_chance, spread_at, summits
+from bbnd.analysis.clusters.floors import find_floors
 from bbnd.analysis.clusters.graph import LINKS, components, rows_by_label
 from bbnd.analysis.clusters.landscape import Landscape
 from bbnd.analysis.clusters.necks import widths
@@ -13,19 +14,23 @@ from bbnd.analysis.peaks.ratio import signed_root
 from bbnd.analysis.peaks.tree import PeakTree
 from bbnd.base.types import Floats, Ints
 
-NECK = 4.0
+#: The first split needs this much more evidence than later ones, as the scales and the necks share the false alarms.
 FIRST = 2.0
+#: A peak whose dip lacks no more than this much evidence is tried for a neck.
 PROPOSED = 7.0
-NARROW = 3.0
-ELONGATED = 1.1
-DEEP = 2
+#: A neck has this many times fewer links than the layers beside it.
+NARROW = 4.0
+#: Two groups that are this much longer than round blobs are one shape, unless the density between falls by `DEEP`.
+ELONGATED, DEEP = 1.1, 2.0
 
 
 def find_groups(land: Landscape, scales: list[Scale], false_alarm: float) -> Groups:
     """Return the groups that the tests support. There is always at least one, which may be mere noise."""
     least = -2 * np.log(false_alarm)
     tree = _standing_peaks(land, scales, least)
-    groups = stand_groups(land, tree, least)
+    floors, clumps = find_floors(land, tree.peak_of_node, least)
+    tree = _with_clumps(land, tree, clumps)
+    groups = stand_groups(land, tree, floors, least)
     shape = _whole_shapes(land, tree, groups)
     return replace(groups, basin=shape[groups.basin], beneath=np.append(shape, -1)[groups.beneath])
 
@@ -36,11 +41,20 @@ def _standing_peaks(land: Landscape, scales: list[Scale], least: float) -> PeakT
     tree = land.watershed(summits(scales, land, least - PROPOSED, dipped))
     is_dipped = np.isin(tree.summit, dipped)
     across, beside = widths(tree, land, ~is_dipped)
-    necks = np.where(beside > NARROW * across, _neck_roots(across, beside) ** 2, 0) - NECK
+    necks = np.where(beside > NARROW * across, _neck_roots(across, beside) ** 2, 0)
+    necks[1:] -= by_chance(land.search, land.points[tree.crossing[1:]].mean(axis=1), LINKS) / 2
     strongest = max(necks.max(), *(scale.evidence[1:].max(initial=0) for scale in scales))
     if strongest <= least + FIRST and not land.island.any():
         return land.watershed(dipped[:1])
     return land.watershed(tree.summit[is_dipped | (necks > least)])
+
+
+def _with_clumps(land: Landscape, tree: PeakTree, clumps: Ints) -> PeakTree:
+    """Add the peaks of some clumps. The highest in each basin is the peak that it already has."""
+    clumps = clumps[np.argsort(-land.relief[clumps], kind="stable")]
+    lesser = np.delete(clumps, np.unique(tree.peak_of_node[clumps], return_index=True)[1])
+    added = np.setdiff1d(land.peaks.summit[land.peaks.peak_of_node[lesser]], tree.summit)
+    return land.watershed(np.r_[tree.summit, added]) if len(added) else tree
 
 
 def _neck_roots(across: Floats, beside: Floats) -> Floats:

@@ -13,11 +13,12 @@ from bbnd.analysis.clusters.gaps import islands
 from bbnd.analysis.clusters.graph import LINKS, lower_end, neighbour_graph, rows_by_label
 from bbnd.analysis.clusters.neighbours import NeighbourSearch
 from bbnd.analysis.peaks.tree import PeakTree, join_basins, merge_tree
-from bbnd.base.types import Floats, Ints
+from bbnd.base.types import Bools, Floats, Ints
 
 #: The longest list of neighbours that is kept for every point.
 LISTED = 32
 _LEVEL_RANKS = range(LINKS, LISTED + 1, LINKS // 2)
+_FINE_RANKS = range(LINKS // 2, LINKS + 1, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,10 @@ class Neighbourhoods:
             heights += np.log(self.weights[self.nearest[:, : rank + 1]].mean(axis=1)) / self.dimension
         return heights
 
+    def mean_height(self, ranks: range) -> Floats:
+        """Return the mean of the heights at some ranks."""
+        return sum(map(self.height, ranks), np.zeros(len(self.weights))) / len(ranks)
+
 
 def neighbourhoods(points: Floats, weights: Floats, count: int) -> Neighbourhoods:
     """List `count` neighbours of each of two or more distinct points."""
@@ -50,8 +55,8 @@ def neighbourhoods(points: Floats, weights: Floats, count: int) -> Neighbourhood
     # A lone heavy point is a repeated record, not a peak.
     weights = np.minimum(weights, weights[nearest[:, 1 : LINKS + 1]].max(axis=1))
     # Levina and Bickel's estimate, from the growth of counts with distance.
-    near = np.log(distances[:, 1 : 2 * LINKS + 1])
-    dimension = np.clip(1 / max(np.median(near[:, -1] - near.mean(axis=1)), 1e-9), 1, points.shape[1])
+    near = np.log(distances[:, 1 : LINKS + 1])
+    dimension = np.clip(1 / max(np.median(near[:, -1] - near[:, :-1].mean(axis=1)), 1e-9), 1, points.shape[1])
     edges, sags, lengths = neighbour_graph(points, distances, nearest[:, : LISTED + 1])
     return Neighbourhoods(search, weights / weights.mean(), distances, nearest, edges, sags, lengths, float(dimension))
 
@@ -68,18 +73,21 @@ class Landscape:
     sags: Floats
     dimension: float
     level: Floats  # the height at each point itself
+    relief: Floats  # the same, smoothed so that the borders of basins are not ragged
     island: Ints  # the part in which it lies, where gaps part the points
 
     @classmethod
     def of(cls, around: Neighbourhoods, false_alarm: float) -> "Landscape":
         """Average the heights from one to four times as many neighbours as there are links."""
-        level = np.mean([around.height(rank) for rank in _LEVEL_RANKS], axis=0)
+        broad, fine = around.mean_height(_LEVEL_RANKS), around.mean_height(_FINE_RANKS)
+        fine += np.log(_typical(_FINE_RANKS, len(fine)) / _typical(_LEVEL_RANKS, len(fine))) / around.dimension
+        level = np.maximum(broad, fine - np.log(2) / around.dimension)  # a small clump shows only in short lists
         links = around.nearest[:, : LINKS + 1].copy()
         reach = around.distances[:, links.shape[1] - 1].copy()
-        edges = around.edges
+        edges, relief = around.edges, broad[links].mean(axis=1)
         island = islands(len(level), edges, around.lengths, false_alarm / 10)
         sags = around.sags + np.log(2) * (island[edges[:, 0]] != island[edges[:, 1]])
-        return cls(around.search, around.weights, links, reach, edges, sags, around.dimension, level, island)
+        return cls(around.search, around.weights, links, reach, edges, sags, around.dimension, level, relief, island)
 
     @property
     def points(self) -> Floats:
@@ -87,14 +95,14 @@ class Landscape:
         return self.search.points
 
     @property
+    def twofold(self) -> float:
+        """The difference of height that doubles the density."""
+        return float(np.log(2) / self.dimension)
+
+    @property
     def typical_rank(self) -> float:
         """The number of points in the ball whose radius a height stands for."""
-        return float(np.exp(digamma(np.minimum(_LEVEL_RANKS, len(self.level) - 1)).mean()))
-
-    @cached_property
-    def relief(self) -> Floats:
-        """The level, smoothed so that the borders of basins are not ragged."""
-        return self.level[self.links].mean(axis=1)
+        return _typical(_LEVEL_RANKS, len(self.level))
 
     @cached_property
     def edge_heights(self) -> Floats:
@@ -110,9 +118,10 @@ class Landscape:
         """Every peak of the relief, however slight."""
         return merge_tree(self.relief, self.edges, self.edge_heights)
 
-    def tops(self, basin: Ints) -> Ints:
-        """Return the highest point of each basin."""
-        return np.array([rows[self.relief[rows].argmax()] for rows in rows_by_label(basin)])
+    def tops(self, basin: Ints, among: Bools | slice = slice(None)) -> Ints:
+        """Return the highest point of each basin, `among` some of the points."""
+        relief = self.relief[among]
+        return np.array([rows[relief[rows].argmax()] for rows in rows_by_label(basin)])
 
     def tree_of(self, basin: Ints) -> PeakTree:
         """Return the tree in which the given basins, numbered from 0, meet."""
@@ -120,6 +129,10 @@ class Landscape:
         order = np.argsort(-self.relief[tops], kind="stable")
         between = np.flatnonzero(basin[self.edges[:, 0]] != basin[self.edges[:, 1]])
         return join_basins(tops[order], np.argsort(order)[basin], self.edges[between], self.edge_heights[between])
+
+
+def _typical(ranks: range, count: int) -> float:
+    return float(np.exp(digamma(np.minimum(ranks, count - 1)).mean()))
 
 
 def seeded(tree: PeakTree, seeds: Ints) -> PeakTree:

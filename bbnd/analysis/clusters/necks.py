@@ -24,20 +24,21 @@ def widths(tree: PeakTree, land: Landscape, wanted: Bools) -> tuple[Floats, Floa
     across, beside = np.zeros((2, len(tree)))
     basin = tree.peak_of_node
     borders = np.flatnonzero(basin[land.edges[:, 0]] != basin[land.edges[:, 1]])
-    pairs, pair_of_edge = np.unique(basin[land.edges[borders]] @ [len(tree), 1], return_inverse=True)
-    pairs = np.divmod(pairs, len(tree))
+    keys, pair_of_edge = np.unique(basin[land.edges[borders]] @ [len(tree), 1], return_inverse=True)
+    pairs = np.divmod(keys, len(tree))
     edges_of_pair = rows_by_label(pair_of_edge, len(pairs[0]))
     saddles, last_visit = basin[tree.crossing[1:]], np.zeros(len(basin), int)
-    for peak in track(np.flatnonzero(wanted[1:]) + 1, "Measuring necks"):
+    for peak in track((np.flatnonzero(wanted[1:]) + 1).tolist(), "Measuring necks"):
         side = components(len(tree), np.delete(saddles, peak - 1, axis=0))
         cut = borders[
             np.concatenate([edges_of_pair[pair] for pair in np.flatnonzero(side[pairs[0]] != side[pairs[1]])])
         ]
-        floor = land.relief[tree.crossing[peak]].min() - np.log(2) / land.dimension
+        floor = land.relief[tree.crossing[peak]].min() - land.twofold
         cut = cut[lower_end(land.relief, land.edges[cut]) > floor]
         rim = np.unique(land.edges[cut])
         last_visit[rim] = peak
-        across[peak] = np.where(land.sags[cut] > 0, np.exp(-2 * land.sags[cut]) / 2, 1).sum()  # one that sags is one-way
+        sags = land.sags[cut]  # an edge that sags is a link from one end only
+        across[peak] = np.where(sags > 0, np.exp(-2 * sags) / 2, 1).sum()
         rims = (rim[side[basin[rim]] == own] for own in (0, 1))
         beside[peak] = min(_widest_layer(land, own, floor, last_visit, peak) for own in rims)
     return across, beside

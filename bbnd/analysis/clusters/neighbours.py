@@ -88,7 +88,7 @@ def _search(
                 held = _gather(in_leaf, start, stop, reach, squares, places, held)
                 if held >= (wanted if reach == np.inf else 2 * wanted):
                     _keep_nearest(squares, places, held, wanted, spare_squares, spare_places, buckets)
-                    held, reach = wanted, squares[wanted - 1]  # noqa: PLW2901
+                    held, reach = wanted, squares[wanted - 1]
             if held >= wanted:
                 break
         _keep_nearest(squares, places, held, wanted, spare_squares, spare_places, buckets)
@@ -136,7 +136,7 @@ def _gather(in_leaf: Floats, start: int, stop: int, reach: float, squares: Float
         square = in_leaf[place]
         squares[end], places[end] = square, start + place
         end += np.uint64(square < reach)
-    return np.int64(end)
+    return int(np.int64(end))
 
 
 @step

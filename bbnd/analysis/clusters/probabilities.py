@@ -32,10 +32,8 @@ def _odds_of_a_neighbour(land: Landscape, groups: Groups) -> Floats:
     for rows, own in zip(members, rows_by_label(basin[ends].ravel()), strict=False):
         if len(rows) and len(own):
             distances = NeighbourSearch(middles[own // 2]).nearest(land.points[rows], 1)[0][:, 0]
-            distances = np.sqrt(np.maximum(distances**2 - REACH * land.reach[rows] ** 2, 0))
+            # The border is known only at some places, so part of the way to the nearest of them runs along it.
+            distances = np.sqrt(np.maximum(distances**2 - land.reach[rows] ** 2 / 2, 0))
             fall = np.log(2) + land.dimension * max(land.relief[rows].max() - heights[own // 2].max(), 0)
             odds[rows] = np.exp(-4 * fall * distances / (np.median(distances) + 1e-300))
     return odds
-
-
-REACH = 0.5

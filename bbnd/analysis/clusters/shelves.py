@@ -18,6 +18,8 @@ _BIN = 0.0125  # in the log of the spacing
 _BANDS = (4, 8, 16, 32, 64)  # in bins
 #: The hazard must fall, and the density of a typical member must rise, by these factors. Less is the mark of an edge.
 FALL, RISE = 1.5, 2.5
+#: The evidence that counts of levels give by chance: many edges are tried, and neighbours have much the same level.
+MARGIN = 10.0
 
 
 class Shelf(NamedTuple):
@@ -31,8 +33,8 @@ class Shelf(NamedTuple):
 NO_SHELF = Shelf(-np.inf, -np.inf, 0.0)
 
 
-def find_shelf(levels: Floats, dimension: float, ceiling: float = np.inf) -> Shelf:
-    """Return the most significant shelf among the levels of some points, with its edge under the `ceiling`."""
+def find_shelf(levels: Floats, dimension: float) -> Shelf:
+    """Return the most significant shelf among the levels of some points."""
     if not len(levels):
         return NO_SHELF
     top = levels.max()
@@ -55,7 +57,7 @@ def find_shelf(levels: Floats, dimension: float, ceiling: float = np.inf) -> She
         edge = np.maximum(top - edges * _BIN, base + np.log(2) / dimension)
         # Along a line the neighbours of a point are nearly those of the next, so levels repeat one another more.
         roots *= np.sqrt(min(dimension / 2, 1))
-        roots[((bases - middles) * _BIN * dimension < np.log(RISE)) | (edge > ceiling)] = 0
+        roots[(bases - middles) * _BIN * dimension < np.log(RISE)] = 0
         if roots[chosen := roots.argmax()] > best.root:
             best = Shelf(edge[chosen], base[chosen], roots[chosen])
     return best

@@ -1,0 +1,62 @@
+"""The test of a floor: whether an even background fills the space between the peaks.
+
+Take the density of a typical *place*. If that is in the tails of groups, there are more points at twice the density,
+and more again above. If it is on a floor, there are fewer. Once a floor is known, a clump can be judged against it,
+which takes fewer points than to show a dip.
+"""
+
+import numpy as np
+
+from bbnd.analysis.clusters.graph import components
+from bbnd.analysis.clusters.landscape import LISTED, Landscape
+from bbnd.analysis.clusters.shelves import MARGIN
+from bbnd.analysis.peaks.ratio import signed_root
+from bbnd.base.types import Bools, Floats, Ints
+
+#: Gaussian tails hold twice the points at twice the density. Levels blur that, but not to less than this.
+_GROWTH = 1.3
+_VOID = 0.15  # the greatest share of a floor that may be empty
+_PLACES = 1000  # enough to measure that share to 0.01
+_STRAYS = 0.005  # so few points make no floor, however much space they have
+
+
+def find_floors(land: Landscape, basin: Ints, least: float) -> tuple[list[float], Ints]:
+    """Return the level of each floor, from the lowest, and the top of each clump that stands on the highest.
+
+    One floor can lie on another, as the inside of a cell does on the slide.
+    """
+    floors: list[float] = []
+    tops, levels = np.empty(0, int), np.sort(land.level)[int(_STRAYS * len(basin)) :]
+    while len(levels):
+        volumes = np.cumsum(np.exp(land.dimension * (levels[0] - levels)))
+        floor = levels[np.searchsorted(volumes, volumes[-1] / 2)]
+        patch, stands = patches(land, basin, land.level > floor + land.twofold, floor, least)
+        under = land.level[np.isin(basin, basin[stands])]
+        at, above = np.histogram(under, floor + land.twofold * np.array([-0.5, 0.5, 1.5]))[0]
+        if len(np.unique(patch[stands])) < 3 or signed_root(at, above, 1, _GROWTH) < np.sqrt(least + MARGIN):
+            break
+        if _void_share(land, floor) > _VOID:
+            break
+        floors.append(floor)
+        tops = np.flatnonzero(stands)[land.tops(np.unique(patch[stands], return_inverse=True)[1], stands)]
+        levels = levels[levels > floor + land.twofold]
+    return floors, tops
+
+
+def _void_share(land: Landscape, floor: float) -> float:
+    """Return the share of the places between a floor's points that have none where it would put four.
+
+    It is 2% on a true floor. Bands and shells whose density varies are no floor, and leave far more.
+    """
+    pairs = np.random.default_rng(0).choice(np.flatnonzero(abs(land.level - floor) <= land.twofold), (2, _PLACES))
+    gaps = land.search.nearest(land.points[pairs].mean(axis=0), 1)[0]
+    return float(np.mean(gaps > np.exp(-floor) * (4 / land.typical_rank) ** (1 / land.dimension)))
+
+
+def patches(land: Landscape, basin: Ints, high: Bools, base: Floats | float, least: float) -> tuple[Ints, Bools]:
+    """Return each point's connected patch of `high` points in its basin, and whether that stands above the `base`."""
+    one, other = land.edges.T
+    patch = components(len(basin), land.edges[high[one] & high[other] & (basin[one] == basin[other])])
+    volumes = np.exp(np.minimum(land.dimension * (base - land.level), 0)) + 1e-300
+    roots = signed_root(np.bincount(patch), len(basin), np.bincount(patch, volumes), len(basin))
+    return patch, high & (roots > np.sqrt(least + 2 * np.log(max(len(basin) / LISTED, 1))))[patch]
