@@ -8,6 +8,7 @@ from scipy.spatial import Delaunay, KDTree
 
 import bbnd
 from bbnd.base.adjacency import as_matrix, faces
+from bbnd.geometry.voronoi import shells
 from bbnd.geometry.voronoi.domain import WALL, make_domain
 from bbnd.geometry.voronoi.rays import cast, spread_directions
 from bbnd.geometry.voronoi.tree import build_tree
@@ -52,6 +53,20 @@ def test_compiled_cells_are_scipys(rng, name, dimension):
     np.testing.assert_allclose(ours.volumes.sum(), np.prod(np.diff(window)), rtol=1e-10)
     assert face_set(ours) == face_set(theirs)
     np.testing.assert_array_equal(ours.layout.at_edge, theirs.layout.at_edge)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.parametrize(("roughness", "inside"), [(0, 0), (0, 5), (1e-9, 0), (1e-4, 5)])
+def test_shells_leave_out_no_site_that_cuts_a_cell(rng, monkeypatch, dimension, roughness, inside):
+    sphere = scene("cospherical", rng, dimension, 4000) * rng.normal(1, roughness, (2000, 1))
+    points, window = 3 + np.vstack([sphere, rng.uniform(-0.5, 0.5, (inside, dimension))]), [(1, 5)] * dimension
+    assert np.isfinite(shells.fit_shells(build_tree(points)[0])).any()
+    ours = bbnd.tessellate(points, window=window)
+    monkeypatch.setattr(shells, "_THIN", 0)
+    by_boxes = bbnd.tessellate(points, window=window)
+    np.testing.assert_allclose(ours.volumes, by_boxes.volumes, rtol=1e-7)
+    assert ours.volumes.sum() == pytest.approx(4**dimension, rel=1e-9)
+    assert roughness == 0 or face_set(ours) == face_set(by_boxes)
 
 
 @pytest.mark.parametrize("engine", ["compiled", "scipy"])
