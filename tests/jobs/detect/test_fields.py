@@ -13,7 +13,7 @@ from regions import Regions
 import bbnd
 from bbnd.jobs.field.field_of_view import unexposed_margin
 
-DATA = Path(__file__).resolve().parents[2] / "data"
+DATA = Path(__file__).resolve().parents[3] / "data"
 FIELD = (DATA / "field_events.fits", "--exposure", DATA / "field_exposure.fits.gz")
 
 
