@@ -1,8 +1,8 @@
 """Make bbnd/calibration/tables/peaks.json: how dense the false sources in Poisson noise are.
 
-The search itself is run on flat fields of several depths, with a threshold that is low enough for some hundreds of
+The search itself is run on flat fields of several depths, with a threshold that is low enough for many
 peaks to pass, and yet within the tail where their number falls as ``sqrt(T) exp(-T / 2)``. Run
-``python scripts/calibrate_peaks.py``; it takes four minutes.
+``python scripts/calibrate_peaks.py``; it takes a few minutes.
 """
 
 import json
@@ -21,14 +21,14 @@ from bbnd.analysis.sources.plane.search import seek_any_width, seek_points
 
 TABLE = Path(__file__).resolve().parents[1] / "bbnd" / "calibration" / "tables" / "peaks.json"
 DEPTHS = [0.01, 0.1, 1, 10, 100]
-SIDE, FIELDS, THRESHOLD = 1024, 12, 17.0
+SIDE, FIELDS, THRESHOLD = 1024, 30, 17.0
 WIDTH, TAIL = 1.4, 1.0
 
 
 class Lenient(Judge):
     """The tests, with one low threshold."""
 
-    def threshold_among(self, faint: int) -> float:
+    def threshold_among(self, allowances: int) -> float:
         """Return it for a point."""
         return THRESHOLD
 

@@ -45,13 +45,13 @@ def test_places_on_the_sky_keep_their_order_and_one_off_the_field_has_no_counts(
 
 
 def test_a_source_at_the_stated_sensitivity_is_found_half_of_the_time(rng):
-    faintest = bbnd.detect(rng.poisson(0.3 + stars(500))).sensitivity(BETWEEN[:4])
+    faintest = bbnd.detect(rng.poisson(0.3 + stars(500))).sensitivity(BETWEEN)
     found = 0
-    for _ in range(25):
-        table = bbnd.detect(rng.poisson(0.3 + stars(500) + stars(faintest.mean(), BETWEEN[:4]))).to_table()
-        rows = rows_at(table, BETWEEN[:4])
-        found += (np.hypot(*(np.c_[rows["x"], rows["y"]] - BETWEEN[:4]).T) < 4).sum()
-    assert found == pytest.approx(50, abs=17)
+    for _ in range(10):
+        table = bbnd.detect(rng.poisson(0.3 + stars(500) + stars(faintest.mean(), BETWEEN))).to_table()
+        rows = rows_at(table, BETWEEN)
+        found += (np.hypot(*(np.c_[rows["x"], rows["y"]] - BETWEEN).T) < 4).sum()
+    assert found == pytest.approx(60, abs=18)
 
 
 @pytest.mark.parametrize("form", ["pixels", "arcseconds", "image"])

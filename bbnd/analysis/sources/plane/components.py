@@ -32,7 +32,7 @@ class Judge:
     point_alarms: float
     extended_alarms: float
     psf: Psf | None
-    faint: int = 1  # the points near the threshold, each of which brings its own allowance of false ones
+    allowances: int = 1  # of false points: see `search._step_up`
 
     @property
     def known_psf(self) -> Psf:
@@ -50,12 +50,12 @@ class Judge:
     @cached_property
     def point_threshold(self) -> float:
         """The ratio that a point must pass."""
-        return self.threshold_among(self.faint)
+        return self.threshold_among(self.allowances)
 
-    def threshold_among(self, faint: int) -> float:
-        """Return the ratio that a point must pass, if it is one of so many faint ones."""
+    def threshold_among(self, allowances: int) -> float:
+        """Return the ratio that a point must pass, given so many allowances of false ones."""
         width = float(np.mean(self.point_widths**-2.0) ** -0.5)
-        return peak_threshold("point", self.scene.area, width, self._level, self.point_alarms * max(faint, 1))
+        return peak_threshold("point", self.scene.area, width, self._level, self.point_alarms * allowances)
 
     def extended_threshold(self, width: float) -> float:
         """Return the ratio that a source of free width must pass. Each octave of width has an equal share."""

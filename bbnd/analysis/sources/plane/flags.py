@@ -5,7 +5,7 @@ from scipy.ndimage import uniform_filter1d
 
 from bbnd.analysis.peaks.ratio import signed_root
 from bbnd.analysis.sources.plane.groups import Group
-from bbnd.analysis.sources.plane.photometry import BLENDED
+from bbnd.analysis.sources.plane.psf import BLENDED
 from bbnd.analysis.sources.plane.scene import Scene
 from bbnd.base.types import Bools, Floats
 

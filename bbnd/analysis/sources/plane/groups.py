@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.ndimage import map_coordinates
 from scipy.spatial import KDTree
 from scipy.special import expit
 
@@ -11,16 +12,19 @@ from bbnd.analysis.peaks.tree import merge_tree
 from bbnd.analysis.sources.blocks import NESTED
 from bbnd.analysis.sources.plane import king
 from bbnd.analysis.sources.plane.king import X, Y
+from bbnd.analysis.sources.plane.pyramid import binned, blurred
 from bbnd.analysis.sources.plane.samples import BASE, COUNTS, KNOWN, PLACE_X, PLACE_Y
 from bbnd.analysis.sources.plane.scene import Component, Scene
 from bbnd.base.types import Floats, Ints
 
 Group = list[Component]
 
-#: Two peaks are parted if the light between them dips below this share of the geometric mean of their heights.
+#: Two peaks are parted if the light between them dips, by more than its error, below this share of the geometric mean of their heights.
 _DIP = 0.5
 #: Beyond this many half-light radii, any profile has fallen far below that.
 _TOUCHING = 3
+#: More points than this, with no dip between them, are beads along one thin source, such as a ring or a jet.
+_MOST_BLENDED = 3
 #: In standard deviations of a source: the aperture in which a Gaussian is most significant, and a ring clear of it.
 _CORE, _AROUND = 1.6, (2.5, 5.0)
 #: A source at the threshold exceeds each side by four standard deviations, give or take one, and a shoulder by none.
@@ -28,36 +32,56 @@ _STANDS_OUT = 2.5
 
 
 def group_components(scene: Scene) -> list[Group]:
-    """Join each extended component to those of like width from which no dip parts it. The most significant lead."""
+    """Join the components of like width between which the counts do not dip. The most significant groups lead."""
     parts = scene.of_kind("point", "extended", "hot pixel")
-    if not scene.of_kind("extended"):
+    if len(parts) < 2:
         return [[own] for own in parts]
-    places, stretch = (
-        np.array([own.place for own in parts]),
-        np.sqrt([king.elongation(own.parameters) for own in parts]),
-    )
-    radii, extended = np.array([own.radius for own in parts]), np.array([own.kind == "extended" for own in parts])
-    near = KDTree(places).query_ball_point(places[extended], 2 * _TOUCHING * (radii * stretch)[extended])
-    first, second = np.repeat(np.flatnonzero(extended), list(map(len, near))), np.concatenate(near).astype(int)
-    peaks = np.array([king.peak_brightness(own.parameters) for own in parts])
-    alike = abs(np.log((radii / stretch)[first] / (radii / stretch)[second])) < math.log(NESTED) / 2
-    outshines = ~extended[second] & (_DIP * peaks[second] > peaks[first])
-    first, second = first[alike & ~outshines], second[alike & ~outshines]
-
-    lines = _ridges(parts, first, second)
-    light = np.zeros(lines.shape[:2])
-    for own in np.union1d(first, second):  # only what is of like width counts, or a halo would join all that is on it
-        pairs = np.flatnonzero(np.isin(first, first[second == own]))
-        light[:, pairs] += king.brightness_at(parts[own].parameters, lines[:, pairs])
+    stretch = np.sqrt([king.elongation(own.parameters) for own in parts])
+    widths = np.array([own.radius for own in parts]) / stretch
+    first, second = _neighbours(parts, widths, widths * stretch**2)
+    lines, octaves = _ridges(parts, first, second), np.rint(np.log2(widths[first] * widths[second]) / 2)
+    light, noise = np.zeros((2, *lines.shape[:2]))
+    for octave in np.unique(octaves):  # only what is of like width counts, or a halo would join all that is on it
+        pairs = octaves == octave
+        members = [parts[own] for own in np.union1d(first[pairs], second[pairs])]
+        light[:, pairs], noise[:, pairs] = _net_light(scene, members, 2**octave / 2, lines[:, pairs])
     heights = np.zeros(len(parts))
     np.maximum.at(heights, np.r_[first, second], np.r_[light[0], light[-1]])
-    # A component's centre may lie just off the crest, which is no dip.
-    tree = merge_tree(heights, np.column_stack([first, second]), light.min(axis=0) * 1.1)
+    tree = merge_tree(heights, np.column_stack([first, second]), (light + noise).min(axis=0).clip(0))
     tree = tree.pruned(lambda own: own.saddle < _DIP * np.sqrt(heights[own.summit] * heights[own.summit[own.joins]]))
-    groups: dict[int, Group] = {}
+    joined: dict[int, Group] = {}
     for own, label in zip(parts, tree.peak_of_node, strict=True):
-        groups.setdefault(label, []).append(own)
-    return sorted(groups.values(), key=lambda group: -sum(own.ratio for own in group))
+        joined.setdefault(label, []).append(own)
+    groups = [part for group in joined.values() for part in ([group] if is_extended(group) else zip(group))]
+    return sorted(map(list, groups), key=lambda group: -sum(own.ratio for own in group))
+
+
+def _neighbours(parts: list[Component], widths: Floats, lengths: Floats) -> tuple[Ints, Ints]:
+    """Return the pairs that touch and are of like width. A point that outshines its neighbour is no part of it."""
+    places = np.array([own.place for own in parts])
+    near = KDTree(places).query_ball_point(places, 2 * _TOUCHING * lengths)
+    first, second = np.repeat(np.arange(len(parts)), list(map(len, near))), np.concatenate(near).astype(int)
+    first, second = np.unique(np.sort([first, second], axis=0)[:, first != second], axis=1)
+    peaks = np.array([king.peak_brightness(own.parameters) for own in parts])
+    kinds = np.array([own.kind for own in parts])
+    kept = abs(np.log(widths[first] / widths[second])) < math.log(NESTED) / 2
+    for own, other in (first, second), (second, first):
+        outshines = (kinds[own] == "point") & (kinds[other] == "extended") & (_DIP * peaks[own] > peaks[other])
+        kept &= (kinds[own] != "hot pixel") & ~outshines
+    return first[kept], second[kept]
+
+
+def _net_light(scene: Scene, members: list[Component], width: float, places: Floats) -> Floats:
+    """Return the smoothed rate that all but these components leave unexplained at some places, and its error."""
+    net, factor = scene.raster.counts - scene.background - scene.points - scene.extended, max(1, int(width))
+    for own in members:
+        net[own.box] += own.stamp
+    at = places.T / factor - 0.5
+    excess, counts, exposed = (
+        map_coordinates(blurred(binned(image, factor), width / factor), at, order=1, mode="nearest").T
+        for image in (net, scene.raster.counts, scene.raster.response)
+    )
+    return np.array([excess, np.sqrt(counts / (4 * np.pi)) * factor / width]) / np.maximum(exposed, 1e-300)
 
 
 def _ridges(parts: list[Component], first: Ints, second: Ints) -> Floats:
@@ -105,7 +129,7 @@ def shape_of(group: Group) -> tuple[Floats, Floats, Floats]:
 
 def is_extended(group: Group) -> bool:
     """Whether a source is wider than a point."""
-    return any(own.kind == "extended" for own in group)
+    return len(group) > _MOST_BLENDED or any(own.kind == "extended" for own in group)
 
 
 def parents_of(scene: Scene, groups: list[Group], places: Floats, radii: Floats) -> Ints:

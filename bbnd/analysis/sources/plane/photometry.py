@@ -11,14 +11,12 @@ from bbnd.analysis.sources.plane import king
 from bbnd.analysis.sources.plane.fitting import FIXED, SCALED, Prior, fit
 from bbnd.analysis.sources.plane.groups import Group
 from bbnd.analysis.sources.plane.king import FLUX, PARAMETERS
-from bbnd.analysis.sources.plane.psf import REACH, Psf
+from bbnd.analysis.sources.plane.psf import BLENDED, REACH, Psf
 from bbnd.analysis.sources.plane.raster import Raster
 from bbnd.analysis.sources.plane.samples import COUNTS
 from bbnd.analysis.sources.plane.scene import Component, Scene
 from bbnd.base.types import Floats
 
-#: Points within this many half-light radii of each other are a blend, and are fitted together.
-BLENDED = 4
 _MOST_IN_A_BLEND = 6
 
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from bbnd.analysis.sources.plane import king
 from bbnd.analysis.sources.plane.fitting import SCALED, Prior, fit
-from bbnd.analysis.sources.plane.king import LOG_WIDTH, X, Y
+from bbnd.analysis.sources.plane.king import FLUX, LOG_WIDTH, X, Y
 from bbnd.analysis.sources.plane.scene import Component, Scene
 from bbnd.base.types import Floats
 
@@ -20,6 +21,8 @@ _CHANGES = np.array([3.0, 0.3, 0.3, 0.7])
 TAIL_PRIOR = (1.0, 0.7)
 #: Points are fitted out to this many half-light radii, where even the heaviest tail is down to 0.03% of its peak.
 REACH = 10
+#: Points within this many half-light radii of each other are a blend.
+BLENDED = 4
 #: A source is not a point if its width differs from a point's by this many standard deviations.
 RESOLVED = 3
 #: No point is more than twice as long as it is wide.
@@ -128,6 +131,14 @@ def elliptical_prior(parameters: Floats) -> Prior:
     return prior
 
 
+def isolated(compact: list[Component]) -> list[Component]:
+    """Return those that have no rival near them. A blend, or a bead of a thin ring, does not show a point's shape."""
+    places, fluxes = np.array([own.place for own in compact]), np.array([own.parameters[FLUX] for own in compact])
+    near = KDTree(places).query_ball_point(places, [BLENDED * own.radius for own in compact]) if compact else []
+    rivals = [np.count_nonzero(fluxes[others] >= flux / 4) - 1 for flux, others in zip(fluxes, near, strict=True)]
+    return [own for own, count in zip(compact, rivals, strict=True) if not count]
+
+
 def narrowest_family(compact: list[Component]) -> list[Component]:
     """Guess which sources are points: the narrowest that have many of their own width.
 
@@ -166,11 +177,11 @@ def learn_tail(scene: Scene, points: list[Component]) -> tuple[float, float]:
 
 def learn_widths(psf: Psf, sized: list[Component], points: list[bool]) -> Psf:
     """Fit the change of width across the field, starting from the `points`. The rest join in as far as they agree."""
+    if not (weights := np.array(points, float)).any():
+        return psf
     terms = psf.terms(np.array([own.place for own in sized]))
     widths = np.array([own.parameters[LOG_WIDTH] for own in sized])
     variances = np.array([own.covariance[LOG_WIDTH, LOG_WIDTH] for own in sized]) + _SCATTER**2
-    if not (weights := np.array(points, float)).any():
-        return psf
     for _ in range(8):
         covariance = np.linalg.inv(terms.T * (weights / variances) @ terms + np.diag(_CHANGES**-2))
         coefficients = covariance @ (terms.T @ (weights / variances * widths))

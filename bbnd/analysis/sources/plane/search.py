@@ -22,6 +22,7 @@ from bbnd.analysis.sources.plane.psf import (
     RESOLVED,
     GivenPsf,
     Psf,
+    isolated,
     learn_tail,
     learn_widths,
     narrowest_family,
@@ -39,16 +40,16 @@ _MARGIN = 1.0
 _BLURRIEST = 1 / 30
 #: Once the point-spread function is known, points get this share of the false alarms.
 _POINTS_SHARE = 0.75
-#: Points whose ratio is under this many times the strictest threshold are faint. So many are sought, and one more
-#: for every two points that are already known.
-_FAINT, _FAINT_SOUGHT = 1.25, 10
+#: Each point that is found brings its own allowance of false ones, up to this many. At the default `false_alarm`, no
+#: field should then have more than a quarter of a false point.
+_MOST_ALLOWANCES = 6
 
 
 def search(scene: Scene, alarms: float, proposals: Floats, given: GivenPsf | None) -> Judge:
     """Fill a scene with components, of which `alarms` are expected to be false. A proposal is x, y, width, counts."""
     judge = Judge(scene, alarms * _POINTS_SHARE, alarms * (1 if given is None else 1 - _POINTS_SHARE), None)
     seek_any_width(judge, proposals)
-    points = narrowest_family(compact) if (compact := scene.of_kind("point")) else []
+    points = narrowest_family(isolated(compact) or compact) if (compact := scene.of_kind("point")) else []
     if len(points) < FEWEST_FOR_A_PSF:  # they may be extended, and are if no point is likely to be so wide
         points = [own for own in points if own.radius < GUESSED_RADIUS * math.exp(RESOLVED * GUESSED_DOUBT)]
     if given is None and not points:
@@ -60,16 +61,15 @@ def search(scene: Scene, alarms: float, proposals: Floats, given: GivenPsf | Non
     radius = given.radius if given else float(np.median([own.radius for own in points]))
     points = [own for own in points if own.radius < 2 * radius]
     judge = Judge(scene, alarms * _POINTS_SHARE, alarms * (1 - _POINTS_SHARE), uniform_psf(scene, radius))
-    for last in track([False, True], "sources"):
+    for _ in track(range(2), "sources"):
         scene.smooth(radius)
-        judge = _sort_by_width(judge, points, given)
-        lenient = replace(judge, faint=len(points) // 2 + _FAINT_SOUGHT)
+        judge = replace(_sort_by_width(judge, points, given), allowances=_MOST_ALLOWANCES)
         for own in scene.of_kind("extended"):
-            deblend(lenient, own)
+            deblend(judge, own)
         scene.smooth(radius)
         for own in scene.of_kind("point", "hot pixel"):
-            lenient.revise_point(own)
-        seek_points(lenient if last else judge)
+            judge.revise_point(own)
+        seek_points(judge)
         judge = _step_up(judge)
         points = scene.of_kind("point")
     scene.smooth(radius)
@@ -108,15 +108,15 @@ def seek_points(judge: Judge) -> None:
 
 
 def _step_up(judge: Judge) -> Judge:
-    """Drop the faint points that fail Benjamini and Hochberg's procedure.
+    """Drop the points that fail Benjamini and Hochberg's procedure.
 
-    The k-th of them may pass with k times the false alarms. So they are as pure as was asked, and a field that has none
-    gains one no more often than it did (Simes 1986).
+    The k-th may pass with k times the false alarms, and yet a field that has none gains one no more often (Simes 1986).
     """
-    faint = [own for own in judge.scene.of_kind("point") if own.ratio < _FAINT * judge.threshold_among(1)]
-    kept = max((rank for rank, own in enumerate(faint, 1) if own.ratio > judge.threshold_among(rank)), default=0)
-    judge.scene.remove(*faint[kept:])
-    return replace(judge, faint=max(kept, 1))
+    points = judge.scene.of_kind("point")
+    ranks = np.minimum(np.arange(len(points)) + 1, _MOST_ALLOWANCES).tolist()
+    kept = max((k + 1 for k, own in enumerate(points) if own.ratio > judge.threshold_among(ranks[k])), default=0)
+    judge.scene.remove(*points[kept:])
+    return replace(judge, allowances=min(max(kept, 1), _MOST_ALLOWANCES))
 
 
 def _sort_by_width(judge: Judge, points: list[Component], given: GivenPsf | None) -> Judge:
@@ -129,8 +129,10 @@ def _sort_by_width(judge: Judge, points: list[Component], given: GivenPsf | None
         psf = uniform_psf(scene, given.radius, *tail)
     elif points:
         psf = psf.with_tail(*tail)
-        agree = [not psf.sources or abs(psf.excess_width(own)) < RESOLVED / 2 for own in sized]
-        psf = learn_widths(psf, sized, [own in points and alike for own, alike in zip(compact, agree, strict=True)])
+        known = {free for own, free in zip(compact, sized, strict=True) if own in points}
+        known = {own for own in known if not psf.sources or abs(psf.excess_width(own)) < RESOLVED / 2}
+        alone = isolated(sized)
+        psf = learn_widths(psf, alone, [own in known for own in alone])
     for own, free in zip(compact, sized, strict=True):
         if (kind := _kind(psf, free)) != own.kind or kind != "point":
             scene.remove(own)
