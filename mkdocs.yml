@@ -1,6 +1,7 @@
 site_name: bbnd
 theme: readthedocs
-markdown_extensions: [tables, fenced_code]
+markdown_extensions: [tables, fenced_code, pymdownx.arithmatex: { generic: true }]
+hooks: [scripts/site_hooks.py]
 plugins:
   - search
   - mkdocstrings:
@@ -20,5 +21,6 @@ nav:
   - index.md
   - The three jobs: [sources.md, clusters.md, light-curves.md]
   - Reference: [command-line.md, files.md, cells.md, large-data.md, api.md]
+  - Notebooks: [notebooks/source_detection.md, notebooks/cluster_finding.md, notebooks/paper_figures.md]
   - Coming from other tools: [from-astropy.md, from-vtpdetect.md, from-hdbscan.md]
   - About: [method.md, figures.md, code.md]
