@@ -15,7 +15,10 @@ PARTS = {
     "bands": "maps:bands",
     "wide": "maps:wide",
     "map-cost": "maps:cost",
-    "sources": "quality:sources",
+    "depth": "sources:depth",
+    "photometry": "sources:photometry",
+    "false-sources": "sources:false_sources",
+    "surveys": "surveys:surveys",
     "clusters": "quality:clusters",
 }
 

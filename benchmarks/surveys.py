@@ -39,9 +39,8 @@ def surveys() -> Iterator[str]:
     nearest = np.linalg.norm(listed[strong, None] - found.positions, axis=2).argmin(axis=1)
     ratios = found.to_table()["net_counts"][nearest] / table["counts"][strong]
 
-    rows, table = bbnd.detect(folder / "fermi_gc_events.fits.gz").to_table(), Table.read(
-        folder / "fermi_3fhl_catalogue.fits.gz", 1, unit_parse_strict="silent"
-    )
+    rows = bbnd.detect(folder / "fermi_gc_events.fits.gz").to_table()
+    table = Table.read(folder / "fermi_3fhl_catalogue.fits.gz", 1, unit_parse_strict="silent")
     places = [SkyCoord(rows["ra"], rows["dec"]), SkyCoord(table["RAJ2000"], table["DEJ2000"])]
     ours, listed = (np.c_[own.galactic.l.wrap_at("180d").deg, own.galactic.b.deg] for own in places)
     yield _row("Fermi LAT, the Galactic centre", ours, listed[(abs(listed) < [10, 5]).all(axis=1)], 0.2)

@@ -81,7 +81,9 @@ def test_a_stack_joins_cameras_on_the_sky(run, rng):
         counts = rng.poisson(exposure * (4e-4 + stars(1.5, wcs.wcs_world2pix(directions, 1))))
         words += ["--exposure", save(f"map{number}.fits", exposure * 1.0, wcs)]
         save(f"{number}.fits", counts, wcs)
-    table = Table(run("detect", "0.fits", "1.fits", "--stack", *words, "--false-alarm", 0.002, "--json").json["sources"])
+    table = Table(
+        run("detect", "0.fits", "1.fits", "--stack", *words, "--false-alarm", 0.002, "--json").json["sources"]
+    )
     apart = np.hypot(table["ra"] - directions[:, :1], table["dec"] - directions[:, 1:]) * 3600
     assert (len(table), apart.min(axis=1).max() < 2) == (5, True)
     assert np.mean(table["net_rate"]) == pytest.approx(1.5, rel=0.08)
@@ -90,7 +92,9 @@ def test_a_stack_joins_cameras_on_the_sky(run, rng):
 
 def test_bands_give_each_sources_hardness(tmp_path, rng):
     hard = np.linspace(0.1, 0.9, 9)
-    parts = [events_of(rng, 0.1 + 600 * sum(map(np.multiply, shares, map(king, *PLACES.T)))) for shares in (1 - hard, hard)]
+    parts = [
+        events_of(rng, 0.1 + 600 * sum(map(np.multiply, shares, map(king, *PLACES.T)))) for shares in (1 - hard, hard)
+    ]
     energies = np.repeat([1.0, 4.0], list(map(len, parts)))
     path = event_file(tmp_path / "events.fits", np.vstack(parts), energies, rng.uniform(0, 1e4, len(energies)))
     table = rows_at(bbnd.detect(path, bands=[0.5, 2, 7], **STRICT).to_table(), PLACES)

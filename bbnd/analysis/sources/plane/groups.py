@@ -19,7 +19,8 @@ from bbnd.base.types import Floats, Ints
 
 Group = list[Component]
 
-#: Two peaks are parted if the light between them dips, by more than its error, below this share of the geometric mean of their heights.
+#: Two peaks are parted if the light between them dips, by more than its error, below this share of the geometric mean
+#: of their heights.
 _DIP = 0.5
 #: Beyond this many half-light radii, any profile has fallen far below that.
 _TOUCHING = 3

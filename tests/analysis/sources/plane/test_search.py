@@ -21,9 +21,7 @@ def test_the_psf_is_learned_with_its_wings_and_its_change_across_the_field(rng):
     assert (len(found), table["extended"].sum()) == (25, 0)
     assert (found.psf["smallest"], found.psf["slope"]) == pytest.approx((half_radius(1.5), 1.75), rel=0.08)
     assert found.psf["largest"] > 1.6 * found.psf["smallest"]
-    assert np.mean(table["net_counts"]) == pytest.approx(
-        1500, rel=0.04
-    )
+    assert np.mean(table["net_counts"]) == pytest.approx(1500, rel=0.04)
 
 
 def test_a_chip_gap_lowers_the_counts_and_not_the_rate(rng):
@@ -87,7 +85,9 @@ def test_the_test_applies_whatever_the_penalty(rng):
 def test_a_hot_pixel_is_flagged_and_does_not_pass_for_the_psf(rng):
     found = bbnd.detect(rng.poisson(0.1 + stars(300) + 200 * ((X == 56) & (Y == 100))), **STRICT)
     table = found.to_table()
-    assert [(round(row["x"]), round(row["y"]), row["flags"]) for row in table if row["flags"]] == [(56, 100, "hot pixel")]
+    assert [(round(row["x"]), round(row["y"]), row["flags"]) for row in table if row["flags"]] == [
+        (56, 100, "hot pixel")
+    ]
     assert found.psf["radius"] == pytest.approx(half_radius(), rel=0.12)
 
 
