@@ -94,7 +94,19 @@ def write_series() -> None:
     np.savetxt(DATA / "donoho_blocks.csv", donoho_blocks(10_000, seed=1999), "%.8f", header="time", comments="")
 
 
+def write_burst() -> None:
+    """Write the counts of a burst of two pulses, each of the shape of Norris et al. (2005), on a bent background."""
+    times = np.arange(-60, 140, 0.25) + 0.125
+    rates = 400 + 60 * np.cos(times / 60 - 1)
+    for start, height, decay in ((0, 2500, 3), (11, 2000, 2)):
+        since = np.maximum(times - start, 1e-9)
+        rates += height * np.exp(-1 / since - since / decay)
+    counts = np.random.default_rng(2005).poisson(rates / 4)
+    np.savetxt(DATA / "burst.csv", np.c_[times, counts], ["%.3f", "%d"], ",", header="time [s],counts", comments="")
+
+
 if __name__ == "__main__":
     write_field()
     write_stars()
     write_series()
+    write_burst()
