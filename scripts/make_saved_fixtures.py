@@ -54,12 +54,27 @@ def results(rng: np.random.Generator) -> Iterator[tuple[str, Any]]:
     yield "graph", bbnd.coalesce(graph)
 
 
+def later_results(rng: np.random.Generator) -> Iterator[tuple[str, Any]]:
+    """Yield what the fixtures of version 1 lack: bands and limits among measurements, a background, a tiled field."""
+    import dask.array
+    from dask.distributed import Client
+
+    values, bands = rng.normal(np.repeat([9, 3], 10)), np.arange(20) % 2
+    yield "limits", bbnd.segment_measurements(np.arange(20.0), values, 1.0, bands=bands, upper_limits=values < 3)
+    background = np.linspace(1, 3, 12) * np.ones((12, 1))
+    counts = rng.poisson(background * (1 + 20 * (np.hypot(*np.indices((12, 12)) - 5) < 1.5)))
+    yield "background", bbnd.segment_counts(counts, background=background)
+    points = dask.array.from_array(np.r_[rng.random((600, 2)), rng.normal(0.5, 0.01, (60, 2))])
+    with Client(processes=False, dashboard_address=None) as client:
+        yield "tiled", bbnd.segment_tiled(points, window=[(0, 1)] * 2, events_per_tile=400, client=client)
+
+
 def main() -> None:
-    """Write the fixtures and their expected values."""
+    """Write the fixtures that no earlier version has, and their expected values."""
     folder = Path("tests", "fixtures", f"saved-{FORMAT_VERSION}")
     folder.mkdir(parents=True, exist_ok=True)
     expected = {}
-    for name, blocks in results(np.random.default_rng(1999)):
+    for name, blocks in later_results(np.random.default_rng(1999)):
         blocks.save(folder / f"{name}.bbnd", overwrite=True)
         expected[name] = {"counts": blocks.counts.tolist(), "rates": np.asarray(blocks.rates).tolist()}
     (folder / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")

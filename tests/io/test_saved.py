@@ -50,6 +50,10 @@ def test_files_saved_by_earlier_versions_still_open_and_work(path):
     assert blocks.counts.tolist() == expected["counts"]
     assert np.asarray(blocks.rates) == pytest.approx(expected["rates"])
     assert blocks.options["version"] and len(blocks.graph) == len(blocks)
+    if path.stem == "tiled":
+        assert blocks.sources().positions == pytest.approx(np.full((1, 2), 0.5), abs=0.005)
+        assert blocks.locate([[0.5, 0.5]]) == blocks.rates.argmax()
+        return
     if (layout := blocks.cells.layout) is None:
         return
     if layout.dimension == 1:
