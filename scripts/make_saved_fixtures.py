@@ -64,9 +64,9 @@ def later_results(rng: np.random.Generator) -> Iterator[tuple[str, Any]]:
     background = np.linspace(1, 3, 12) * np.ones((12, 1))
     counts = rng.poisson(background * (1 + 20 * (np.hypot(*np.indices((12, 12)) - 5) < 1.5)))
     yield "background", bbnd.segment_counts(counts, background=background)
-    points = dask.array.from_array(np.r_[rng.random((600, 2)), rng.normal(0.5, 0.01, (60, 2))])
+    points = dask.array.from_array(np.r_[rng.random((1500, 2)), rng.normal(0.5, 0.01, (60, 2))])
     with Client(processes=False, dashboard_address=None) as client:
-        yield "tiled", bbnd.segment_tiled(points, window=[(0, 1)] * 2, events_per_tile=400, client=client)
+        yield "tiled", bbnd.segment_tiled(points, window=[(0, 1)] * 2, events_per_tile=1000, client=client)
 
 
 def main() -> None:

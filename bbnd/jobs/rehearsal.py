@@ -44,14 +44,14 @@ def _series() -> None:
     bbnd.segment_measurements(steps, values, 1.0, bands=bands[:40], upper_limits=values < -1, penalty=6)
     bbnd.segment_sequence("AT" * 20 + "GC" * 20, method="coalesce", refine=False, penalty=6)
     bbnd.changepoint_posterior(times, method="exact")
-    for fitness, data in (("events", (times,)), ("measures", (steps, values, 1.0))):
-        bbnd.bayesian_blocks(*data, fitness=fitness)
+    bbnd.bayesian_blocks(times)
+    bbnd.bayesian_blocks(steps, values, 1.0, fitness="measures")
     bbnd.bayesian_blocks(steps, values > 2, fitness="regular_events", dt=1)
 
 
 def _plane() -> None:
     events = simulate_field(seed=0, background=2000)
-    for data in (events, np.histogram2d(*events.T, 64, WINDOW)[0].astype(int)):
+    for data in (events, np.histogramdd(events, 64, WINDOW)[0].astype(int)):
         sources = bbnd.detect(data)
         sources.outlines  # noqa: B018
         sources.blocks.rate_map(draws=2)

@@ -83,7 +83,11 @@ def paint_slice(
 def slice_cells(blocks: Blocks, pair: Pair, at: Floats, limits: Floats, pixels: int) -> tuple[list[Floats], Ints]:
     """Return the edges of a raster on the plane through a point, and the cell in each pixel. An image keeps its own."""
     layout = blocks.plain.layout("plot")
-    grid = layout.frame.edges if isinstance(layout, PixelLayout) else np.linspace(*limits.T, pixels + 1, axis=1)
+    grid = (
+        layout.frame.edges
+        if isinstance(layout, PixelLayout)
+        else [np.linspace(low, high, pixels + 1) for low, high in limits]
+    )
     edges = [grid[axis] for axis in pair]
     across, up = np.meshgrid(*((own[:-1] + own[1:]) / 2 for own in edges))
     points = np.tile(at, (across.size, 1))

@@ -71,7 +71,7 @@ def mark_sources(ax: "Axes", sources: "Sources", pair: Pair, *, numbers: bool, c
     lines: Any = (places[:, :, None] + rims)[wide].transpose(0, 2, 1)
     if sources.model is not None:
         wide, lines = np.array([is_extended(group) for group in sources.model.groups], bool), []
-        for number in np.flatnonzero(wide):
+        for number in np.flatnonzero(wide).tolist():
             lines += [ring[:, pair] for ring in _rims(sources.outlines[number])]
     ax.add_collection(LineCollection(lines, colors=colour, linewidths=0.7), autolim=False)
     ring = float(np.clip(6000 / max(len(sources), 1), 30, 110))

@@ -33,7 +33,7 @@ def _spanning_steps(count: int, edges: Ints, lengths: Floats, chance: float) -> 
         if one == other:
             continue
         steps = 2 * (min(size[one], size[other]) - 1)
-        inner: float = max(longest[one], longest[other], 1e-300)
+        inner = max(float(longest[one]), float(longest[other]), 1e-300)
         ratio = min(lengths[edge] / inner, 1e6)
         is_step[edge] = steps < 8 or lgamma(steps + 1) + lgamma(ratio + 1) - lgamma(steps + ratio + 1) > log(chance)
         leader[one], size[other] = other, size[one] + size[other]

@@ -79,7 +79,7 @@ def measure_in_apertures(
         weights = np.maximum(cells.counts[own] - levels[source] * cells.volumes[own], 1e-9)
         centre, spread = _moments(shortest(sites[own] - origin, frame), weights)
         radius = np.sqrt(2 * reach * np.linalg.eigvalsh(spread + floor)[-1])
-        near = np.array(index.query_ball_point(origin + centre, radius), int)  # type: ignore[union-attr]
+        near = np.array(index.query_ball_point(origin + centre, radius), np.intp)  # type: ignore[union-attr]
         near = near[np.isin(owner[near], (peaks.parents[source], -1)) & ~is_void[near]]
         shell = near[_distances(shortest(sites[near] - origin, frame) - centre, spread + floor) > reach]
         if peaks.parents[source] >= 0 and len(shell):  # a saddle is the highest of what lies round it, not the mean

@@ -111,7 +111,7 @@ def detect(
     known = known if psf is None else known._replace(psf=given_psf(psf, observation.sky))
     places = None if at is None else read_places(at, observation)
     sources = find_sources(search_field(observation, maps, false_alarm), known, places)
-    further = {}
+    further: dict[str, Any] = {}
     if sources.model is not None and (events := observation.events) is not None:
         further |= {} if edges is None else band_columns(sources, events, edges)
         further |= {} if events.times is None else time_columns(sources, events)

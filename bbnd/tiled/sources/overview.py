@@ -90,9 +90,9 @@ def search_overview(
     first, last = frame.to_flat(
         np.array([window.low - margins * overview.steps, window.high + margins * overview.steps])
     )
-    edges = [np.linspace(*ends, pixels + 1) for *ends, pixels in zip(first, last, image.shape, strict=True)]
+    edges = [np.linspace(low, high, pixels + 1) for low, high, pixels in zip(first, last, image.shape, strict=True)]
     blocks = coalesce(cells_of_pixels(image, edges=edges, exposure=weight), false_alarm=false_alarm)
-    flat = Listing.of(find_sources(blocks, Known(psf=psf), in_apertures=frame.periods.any()))
+    flat = Listing.of(find_sources(blocks, Known(psf=psf), in_apertures=bool(frame.periods.any())))
 
     places, listing = frame.from_flat(flat.positions), _unprojected(flat, frame, overview.steps / 100)
     centres, errors, widths = shapes_of(listing, views)

@@ -64,15 +64,12 @@ def _lend(events: Floats, *, tile: int, views: Views) -> Floats:
 
 def _overview(client: "Client", views: Views, events: list["Future"], count: int, **options: Any) -> Sightings:
     overview = plan_overview(views, count)
-    sent, bands = (
-        shared(client, overview),
-        np.array_split(np.arange(overview.shape[0]), min(len(events), overview.shape[0])),
-    )
+    sent = shared(client, overview)
+    bands = np.array_split(np.arange(overview.shape[0]), min(len(events), overview.shape[0]))
     tallies = each(client, count_pixels, events, range(len(events)), overview=sent)
     weights = each(client, weigh_pixels, bands, overview=sent)
-    return fetch([client.submit(search_overview, tallies, weights, overview=sent, pure=False, **options)], "overview")[
-        0
-    ]
+    found = client.submit(search_overview, tallies, weights, overview=sent, pure=False, **options)
+    return fetch([found], "overview")[0]
 
 
 def _points_shown(sightings: Sightings) -> float:
@@ -86,5 +83,5 @@ def _pooled(sightings: list[Sightings]) -> dict[str, float] | None:
         return None
     values = {name: [psf[name] for psf in told] for name in told[0]}
     median = partial(np.quantile, q=0.5, weights=np.maximum(values["sources"], 1), method="inverted_cdf")
-    pooling = {"radius": median, "smallest": min, "largest": max, "slope": median}
+    pooling: dict[str, Any] = {"radius": median, "smallest": min, "largest": max, "slope": median}
     return {name: float(pool(values[name])) for name, pool in pooling.items()} | {"sources": 0}

@@ -61,5 +61,5 @@ class TiledSources(Sources):
         from bbnd.plot.sources import mark_sources
 
         ax = self._tiled.plot(ax)
-        mark_sources(ax, self, (0, 1), **{"numbers": True} | options)
+        mark_sources(ax, self, (0, 1), numbers=options.pop("numbers", True), **options)
         return ax

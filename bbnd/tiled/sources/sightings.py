@@ -1,6 +1,6 @@
 """Searching one view, and saying of each source how well it was seen there."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -60,7 +60,7 @@ def search_view(
     listing = Listing.of(sources)
     centres, errors, widths = shapes_of(listing, views)
     offsets, reach = views.offsets(centres, tile), views.whole * widths
-    stands = (offsets < DOUBT * errors).all(axis=1) & (reach < views.room(centres, tile)).all(axis=1)
+    stands: Any = (offsets < DOUBT * errors).all(axis=1) & (reach < views.room(centres, tile)).all(axis=1)
     sightings = Sightings(listing, np.full(len(stands), tile), stands, -offsets.max(axis=1))
     return sightings, _without_compact(own, sources, reach.max(axis=1) < views.halos[tile], views.field.frame, tile)
 

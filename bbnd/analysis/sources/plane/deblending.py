@@ -24,7 +24,7 @@ _MOST_POINTS = 4
 def deblend(judge: Judge, own: Component) -> None:
     """Fit an extended component again, and replace it by the best of the models in which every part is significant."""
     scene, psf = judge.scene, judge.known_psf
-    nuclei = [other for other in scene.near(own.place, 2 * psf.radius(own.place)) if other.kind == "point"]
+    nuclei = [other for other in scene.near(own.place, 2 * float(psf.radius(own.place))) if other.kind == "point"]
     scene.remove(own, *nuclei)
     samples, shape = judge.around(own.parameters, psf), elliptical_prior(own.parameters)
     cores = [psf.prior(other.parameters[FLUX], other.place) for other in nuclei]
@@ -73,7 +73,7 @@ def _is_resolved(parameters: Floats, psf: Psf) -> bool:
     """Whether an ellipse is longer than any point could be."""
     place = parameters[X : Y + 1]
     length = king.half_radius(parameters) * math.sqrt(king.elongation(parameters))
-    return length > psf.radius(place) * math.exp(RESOLVED * psf.doubt(place))
+    return length > float(psf.radius(place)) * math.exp(RESOLVED * psf.doubt(place))
 
 
 def _pairs(own: Component, psf: Psf) -> list[list[Prior]]:

@@ -35,7 +35,7 @@ class Raster:
     @property
     def area(self) -> int:
         """The number of pixels that were observed."""
-        return np.count_nonzero(self.response)
+        return int(np.count_nonzero(self.response))
 
     def places_of(self, working: Floats) -> Floats:
         """Convert working coordinates to pixels."""
@@ -63,10 +63,10 @@ def raster_of_image(cells: Cells, over_background: bool, exposure: Lookup | None
     assert isinstance(layout, PixelLayout)
     volumes = np.ascontiguousarray(layout.weights, float)
     counts = np.bincount(layout.pixels, cells.counts, volumes.size).reshape(volumes.shape)
+    response: Floats
     if exposure is not None:
-        response = exposure(layout.frame.outward(np.indices(volumes.shape).reshape(2, -1).T + 0.5)).reshape(
-            volumes.shape
-        )
+        centres = layout.frame.outward(np.indices(volumes.shape).reshape(2, -1).T + 0.5)
+        response = exposure(centres).reshape(volumes.shape)
     else:
         response = np.ones(1) if over_background else volumes / pixel_volumes(layout.frame.edges)
     return _trusted(Raster(counts, response * (volumes > 0), volumes, np.zeros(2), np.ones(2)))
@@ -112,7 +112,7 @@ def _coverage(window: Any, shape: Ints, steps: Floats) -> Floats:
     """Return the share of each pixel's corners that lie in the window."""
     if window.polygon is None:
         return np.ones(shape)
-    corners = window.low + np.indices(shape + 1).reshape(2, -1).T * steps
+    corners = window.low + np.indices(tuple(shape + 1)).reshape(2, -1).T * steps
     inside = window.contains(corners).reshape(shape + 1) / 4
     return inside[1:, 1:] + inside[1:, :-1] + inside[:-1, 1:] + inside[:-1, :-1]
 

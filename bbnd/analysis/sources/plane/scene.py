@@ -99,7 +99,7 @@ class Scene:
 
     def flux_of(self, place: Floats, counts: float) -> float:
         """Guess a flux. On a gap, the exposure nearby is unknown and the field's mean will do."""
-        return max(counts, 1) / max(self.raster.response[self.raster.pixels_at(place)], self._mean_response / 2)
+        return max(counts, 1) / max(float(self.raster.response[self.raster.pixels_at(place)]), self._mean_response / 2)
 
     def light_of(self, group: list[Component]) -> tuple[tuple[slice, slice], Floats]:
         """Return the box round some components, and their counts in it."""
