@@ -1,6 +1,7 @@
 """Every example in the README, the docs and the docstrings runs, and so does every notebook."""
 
 import doctest
+import inspect
 import re
 import shlex
 import shutil
@@ -57,7 +58,10 @@ def test_the_notebooks_run_in_jupyter_and_draw(path, monkeypatch):
     assert any("image/png" in output.get("data", ()) for cell in notebook.cells for output in cell.get("outputs", ()))
 
 
-@pytest.mark.parametrize("name", [name for name in bbnd.__all__ if ">>>" in getattr(bbnd, name).__doc__])
+@pytest.mark.parametrize("name", bbnd.__all__)
 def test_the_docstrings_examples_print_what_they_say(name):
-    example = doctest.DocTestParser().get_doctest(getattr(bbnd, name).__doc__, {}, name, None, 0)
-    assert doctest.DocTestRunner().run(example).failed == 0
+    thing, runner = getattr(bbnd, name), doctest.DocTestRunner()
+    for example in doctest.DocTestFinder().find(thing):
+        runner.run(example)
+    assert runner.failures == 0
+    assert runner.tries > 0 or inspect.isclass(thing)

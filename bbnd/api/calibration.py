@@ -52,6 +52,13 @@ def calibrate(
     -------
     float
         The penalty for each block.
+
+    Examples
+    --------
+    >>> import bbnd, numpy as np
+    >>> cells = bbnd.tessellate(np.random.default_rng(0).random((200, 2)) * [50, 1])
+    >>> bbnd.coalesce(cells, penalty=bbnd.calibrate(cells, trials=100))
+    <Blocks: 1 block of 200 events in 2D>
     """
     false_alarm, cells = check_false_alarm(false_alarm), cells_of(cells)
     if not isinstance(trials, Integral) or trials < 20:

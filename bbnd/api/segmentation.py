@@ -151,6 +151,12 @@ def segment_counts(
     Returns
     -------
     Blocks
+
+    Examples
+    --------
+    >>> import bbnd
+    >>> bbnd.segment_counts([3, 5, 4, 40, 44, 2, 4]).edges
+    array([0., 3., 5., 7.])
     """
     _check_search(method, false_alarm)
     maps = {"edges": edges, "exposure": exposure, "mask": mask, "background": background}

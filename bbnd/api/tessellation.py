@@ -64,6 +64,12 @@ def tessellate(
     -------
     Cells
         Their counts, their volumes, the cell of each event and the graph of neighbours.
+
+    Examples
+    --------
+    >>> import bbnd
+    >>> bbnd.tessellate([[1, 1], [3.5, 1]], window=[(0, 4), (0, 2)], resolution=0).volumes.round(6)
+    array([4.5, 3.5])
     """
     _check_size(getattr(points, "shape", ()))
     points = as_points(points)

@@ -29,6 +29,12 @@ def set_threads(threads: int | None) -> None:
     threads : int or None
         None restores the default: the environment variable ``BBND_THREADS``, or else every core that this
         process may use, within any CPU quota of its container.
+
+    Examples
+    --------
+    >>> import bbnd
+    >>> bbnd.set_threads(1)
+    >>> bbnd.set_threads(None)
     """
     global _chosen
     if threads is not None and (not isinstance(threads, Integral) or threads < 1):

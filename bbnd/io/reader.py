@@ -86,6 +86,12 @@ def read(
     ------
     ValueError
         If the file is empty, corrupt, ambiguous or past the limits. The message names the line and column.
+
+    Examples
+    --------
+    >>> import bbnd
+    >>> bbnd.read("data/field_events.fits", columns="x,y", energy=(0.5, 2)).names
+    ('X', 'Y')
     """
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', got {decimal!r}")

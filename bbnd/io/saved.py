@@ -59,6 +59,13 @@ def load(path: str | PathLike[str]) -> Blocks | TiledBlocks:
     ------
     ValueError
         If the file is not a saved result, is damaged, or is in a later version of the format.
+
+    Examples
+    --------
+    >>> import bbnd
+    >>> bbnd.segment_counts([3, 5, 40, 44]).save("steps.bbnd", overwrite=True)
+    >>> bbnd.load("steps.bbnd").rates
+    array([ 4., 42.])
     """
     with Path(path).open("rb") as file:
         if file.read(2) != b"PK":

@@ -33,7 +33,13 @@ class Model:
     """
 
     def log_evidence(self, count: float, volume: float) -> float:
-        """Return the log marginal likelihood of a block that holds `count` events in `volume`."""
+        """Return the log marginal likelihood of a block that holds `count` events in `volume`.
+
+        Parameters
+        ----------
+        count, volume : float
+            The block's events, and its volume weighted by exposure.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define log_evidence(self, count, volume)")
 
     def __repr__(self) -> str:

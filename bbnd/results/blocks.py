@@ -147,7 +147,13 @@ class Blocks:
         )
 
     def locate(self, points: ArrayLike) -> Ints:
-        """Return the block that holds each point, or -1 for one that is outside the window or missing."""
+        """Return the block that holds each point, or -1 for one that is outside the window or missing.
+
+        Parameters
+        ----------
+        points : array_like
+            A row of coordinates for each, as the data were given.
+        """
         return self.plain.blocks_of(self.plain.cells_at(points))
 
     @property
@@ -156,7 +162,13 @@ class Blocks:
         return 0 if self.history is None else self.history.last_stage
 
     def stage(self, number: int) -> "Blocks":
-        """Return the partition after `number` merges, or iterations of divide and conquer, before any refinement."""
+        """Return the partition after `number` merges, or iterations of divide and conquer, before any refinement.
+
+        Parameters
+        ----------
+        number : int
+            From 0 to `n_stages`.
+        """
         if self.history is None:
             raise ValueError("stage needs the history that method 'divide' keeps, or 'coalesce' with refine=False")
         if not isinstance(number, Integral) or not 0 <= number <= self.n_stages:
@@ -205,13 +217,32 @@ class Blocks:
         return block_table(self)
 
     def plot(self, ax: "Axes | None" = None, **options: Any) -> Any:
-        """Draw the rate: steps in 1D, a map in 2D, and slices or projections above. Returns the matplotlib axes."""
+        """Draw the rate: steps in 1D, a map in 2D, and slices or projections above. Returns the matplotlib axes.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, a new figure.
+        **options
+            In 1D: ``data=False`` hides the data, ``bins`` sets theirs, ``view=(low, high)`` shows a part, ``origin`` is
+            the time shown as zero, and ``color`` and ``label`` are the line's. Above 1D: ``axes`` names the two to
+            show, ``at`` is a point to slice through, ``boundaries`` and ``colorbar`` may be False, and ``cmap`` and
+            ``norm`` are matplotlib's.
+        """
         from bbnd.plot.blocks import plot_blocks
 
         return plot_blocks(self, ax, **options)
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the whole result to a file that `bbnd.load` reads."""
+        """Write the whole result to a file that `bbnd.load` reads.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        overwrite : bool
+            Whether to replace a file of that name. Otherwise one raises FileExistsError.
+        """
         from bbnd.io.saved import save
 
         save(self, path, overwrite=overwrite)

@@ -67,6 +67,13 @@ class Posterior:
         """Return a table of each changepoint's median ``place``, and its credible interval from ``low`` to ``high``.
 
         The places are those given that there are `count` changepoints, by default the most probable number.
+
+        Parameters
+        ----------
+        count : int, optional
+            The number of changepoints.
+        level : float
+            The probability that each interval holds.
         """
         from astropy.table import Table
 
@@ -79,7 +86,13 @@ class Posterior:
         return Table({"place": middle, "low": low, "high": high})
 
     def density(self, bins: Any = 500) -> tuple[Floats, Floats]:
-        """Return the expected number of changepoints for each unit of the axis, and the edges, as `numpy.histogram`."""
+        """Return the expected number of changepoints for each unit of the axis, and the edges, as `numpy.histogram`.
+
+        Parameters
+        ----------
+        bins : int or array_like
+            The number of bins, or their edges.
+        """
         edges = (
             np.linspace(*self._span, int(bins) + 1) if isinstance(bins, Integral) else self._axis.plain(bins, "bins")
         )
@@ -89,13 +102,29 @@ class Posterior:
         ), self._axis.attach_units(edges)
 
     def rate(self, times: Any, *, level: float = 0.9) -> tuple[Floats, Floats, Floats]:
-        """Return the mean rate at the times, and the low and high ends of its credible band; NaN outside the window."""
+        """Return the mean rate at the times, and the low and high ends of its credible band; NaN outside the window.
+
+        Parameters
+        ----------
+        times : array_like
+            Where to give the rate.
+        level : float
+            The probability that the band holds.
+        """
         band = self._rate(self._axis.plain(times, "times"), level)
         mean, low, high = (attach_volume_units(part, self.cells.axes, -1) for part in band)
         return mean, low, high
 
     def plot(self, ax: "tuple[Axes, Axes, Axes] | None" = None, *, level: float = 0.9) -> "tuple[Axes, Axes, Axes]":
-        """Draw the rate with its band, the density of changepoints, and the probabilities of their number."""
+        """Draw the rate with its band, the density of changepoints, and the probabilities of their number.
+
+        Parameters
+        ----------
+        ax : three matplotlib axes, optional
+            Where to draw; by default, a new figure.
+        level : float
+            The probability that the band holds.
+        """
         from bbnd.plot.posterior import plot_posterior
 
         return plot_posterior(self, ax, level=level)

@@ -107,7 +107,13 @@ class TiledBlocks:
         return self.merged.notes
 
     def locate(self, points: ArrayLike) -> Ints:
-        """Return the block that holds each point, or -1 for one that is outside the window or missing."""
+        """Return the block that holds each point, or -1 for one that is outside the window or missing.
+
+        Parameters
+        ----------
+        points : array_like
+            A row of coordinates for each, as the data were given.
+        """
         return self.merged.locate(points)
 
     def to_table(self) -> "Table":
@@ -115,7 +121,13 @@ class TiledBlocks:
         return self.merged.to_table()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Map the highest rate in each of some coarse pixels, which in 3D run the length of the third axis."""
+        """Map the highest rate in each of some coarse pixels, which in 3D run the length of the third axis.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, a new figure.
+        """
         axes = self.merged.cells.axes
         return draw(self._picture, ax, [axis.label or name for axis, name in zip(axes, "xyz", strict=False)])
 

@@ -73,6 +73,15 @@ def segment_tiled(
     -------
     TiledBlocks
         It reads like `Blocks`, and has ``sources`` and ``save``.
+
+    Examples
+    --------
+    >>> import bbnd, dask.array
+    >>> from dask.distributed import Client
+    >>> points = dask.array.random.default_rng(0).random((4000, 2))
+    >>> with Client(processes=False, dashboard_address=None) as client:
+    ...     len(bbnd.segment_tiled(points, window=[(0, 1), (0, 1)], events_per_tile=1000, client=client))
+    1
     """
     costs = {"false_alarm": check_false_alarm(false_alarm), "penalty": penalty, "boundary_weight": boundary_weight}
     if penalty is not None:

@@ -28,11 +28,12 @@ RUNS = {
 INTERNAL = {
     "Cells": {"adjacency", "axes", "channels", "layout", "links", "statistics"},
     "Blocks": {"history", "plain"},
-    "Sources": {"source_of_cell", "position_covariances", "spreads"},
-    "Catalogue": {"source_of_cell", "position_covariances", "spreads", "report", "of"},
+    "RateMap": {"band_in"},
+    "Sources": {"model", "source_of_cell", "position_covariances", "spreads"},
+    "Catalogue": {"model", "source_of_cell", "position_covariances", "spreads", "report", "of"},
     "Clustering": {"report"},
     "LightCurve": {"report"},
-    "Table": {"channel_bounds", "kept", "lines", "place", "spread", "take"},
+    "Table": {"alike", "channel_bounds", "responses", "kept", "lines", "place", "spread", "take"},
     "TiledBlocks": {"merged"},
 }
 #: What functions return, which users do not construct.

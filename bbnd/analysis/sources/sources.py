@@ -107,7 +107,15 @@ class Sources:
         return with_units(Table(columns, meta={"notes": notes}), units)
 
     def plot(self, ax: "Axes | None" = None, **options: Any) -> Any:
-        """Draw the blocks with the sources marked. Returns the matplotlib axes."""
+        """Draw the blocks with the sources marked. Returns the matplotlib axes.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, a new figure.
+        **options
+            As for `Blocks.plot`. ``numbers=False`` leaves the sources unnumbered.
+        """
         from bbnd.plot.sources import plot_sources
 
         return plot_sources(self, ax, **options)

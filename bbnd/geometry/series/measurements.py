@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr
+from scipy.special import erfcx
 
 from bbnd.base.types import Bools, Floats, Ints
 
@@ -32,11 +32,6 @@ class Measurements:
     def is_plain(self) -> bool:
         """Whether there is one band, and no limit."""
         return len(self.bands) == 1 and not self.sides.any()
-
-    def log_limits(self, levels: Floats) -> Floats:
-        """Return the log likelihood of each limit at its level, or at its row of levels. Detections get 0."""
-        sides, values, errors = self.sides, self.values, self.errors
-        return (log_ndtr(sides * (values - levels.T) / errors) * (sides != 0)).T
 
     def band_levels(self, block_of_cell: Ints) -> dict[str, Floats]:
         """Return each band's level in every block, or NaN where it has no detection. One band alone gives nothing."""

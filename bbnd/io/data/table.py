@@ -80,7 +80,13 @@ class Table:
         return tuple(column.name for column in self.columns)
 
     def find(self, *names: str) -> str | None:
-        """Return the file's spelling of the first of these columns that it has."""
+        """Return the file's spelling of the first of these columns that it has.
+
+        Parameters
+        ----------
+        *names : str
+            In any letter case, the best first.
+        """
         for name in names:
             alike = self.alike(name)
             if name in alike or len(alike) == 1:
@@ -97,7 +103,13 @@ class Table:
         ]
 
     def column(self, name: str) -> Column:
-        """Return a column with its unit, by its name or its number from 1."""
+        """Return a column with its unit, by its name or its number from 1.
+
+        Parameters
+        ----------
+        name : str
+            In any letter case.
+        """
         if (found := self.find(name)) is not None:
             return self.columns[self.names.index(found)]
         if name.isdecimal() and 1 <= int(name) <= len(self.columns):
@@ -116,6 +128,13 @@ class Table:
 
         Rows that lack a value are left out with a note. NaN and infinity are refused, unless `missing` is "skip".
         The times of an event list, taken alone, bring their good intervals, frame time and dead time with them.
+
+        Parameters
+        ----------
+        columns : sequence of str, optional
+            By default, those that are named as positions.
+        missing : {"refuse", "skip"}
+            What to do with NaN and infinity.
         """
         chosen = [self.column(name) for name in columns or self.coordinate_names()]
         for column in chosen:
@@ -139,6 +158,11 @@ class Table:
         """Return the rows within a (low, high) range of energy in keV, or of time. Either end may be None.
 
         The good time intervals are cut to the range of time too.
+
+        Parameters
+        ----------
+        energy, time : (low, high), optional
+            The ranges to keep.
         """
         return select(self, energy, time)
 
@@ -155,13 +179,24 @@ class Table:
         return energies_in_kev(self)[0]
 
     def sky(self, columns: Sequence[str] | None = None) -> Sky | None:
-        """Say which two columns, of those given or of all, lie on the sky and how; None if none are known to."""
+        """Say which two columns, of those given or of all, lie on the sky and how; None if none are known to.
+
+        Parameters
+        ----------
+        columns : sequence of str, optional
+            The columns to choose among.
+        """
         return sky_of_table(self, columns)
 
     def light_curve(self, columns: Sequence[str] | None = None) -> LightCurve | None:
         """Read the table as bins of counts or as measurements; None if it is a list of events.
 
         The `columns` are found by their usual names, or given as the time, the value and perhaps its error.
+
+        Parameters
+        ----------
+        columns : sequence of str, optional
+            The time, the value and its errors.
         """
         return light_curve_of(self, columns)
 

@@ -47,15 +47,28 @@ class Catalogue(Result, Sources):
         return table
 
     def plot(self, ax: "Axes | None" = None, **options: Any) -> Any:
-        """Draw the blocks with the sources marked, on sky axes if there is a WCS. Returns the matplotlib axes."""
+        """Draw the blocks with the sources marked, on sky axes if there is a WCS. Returns the matplotlib axes.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, a new figure.
+        **options
+            As for `Blocks.plot`. ``numbers=False`` leaves the sources unnumbered.
+        """
         from bbnd.plot.field import sky_axes
 
         return super().plot(sky_axes(self._wcs) if ax is None and self._wcs and not options else ax, **options)
 
     def sensitivity(self, points: Any) -> Floats:
-        """Return the ``net_rate`` of a point that would be found half of the time, at rows of x and y.
+        """Return the ``net_rate`` of a point that would be found half of the time.
 
         With neither an exposure map nor a live time, that is its net counts. It is NaN where nothing was observed.
+
+        Parameters
+        ----------
+        points : array_like, table or SkyCoord
+            The places, as for ``at``.
         """
         if self.model is None:
             raise ValueError("sensitivity needs a field in the plane, searched on one machine")
