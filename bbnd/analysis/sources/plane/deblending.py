@@ -10,7 +10,8 @@ from bbnd.analysis.sources.plane.fitting import CURVED, Fit, Prior, fit
 from bbnd.analysis.sources.plane.king import FLUX, LOG_WIDTH, X, Y
 from bbnd.analysis.sources.plane.psf import REACH, RESOLVED, Psf, elliptical_prior
 from bbnd.analysis.sources.plane.scan import excesses
-from bbnd.analysis.sources.plane.scene import Component
+from bbnd.analysis.sources.plane.scene import Component, box_round
+from bbnd.base.threads import in_threads
 from bbnd.base.types import Floats
 
 #: Akaike's criterion charges 2 for each parameter, of which a point has three and an ellipse seven.
@@ -33,8 +34,7 @@ def deblend(judge: Judge, own: Component) -> None:
     def fitted(priors: list[Prior]) -> Fit:
         return fit(samples, [own.parameters if prior is shape else prior.mean for prior in priors], priors, CURVED)
 
-    nothing, halo, both = fitted([]), fitted([shape]), fitted([shape, *cores])
-    points = [fitted(priors) for priors in (cores, *_pairs(own, psf))]
+    both, halo, nothing, *points = in_threads(fitted, [[shape, *cores], [shape], [], cores, *_pairs(own, psf)])
     for priors in _peaks(judge, own):
         points.append(fitted(priors))
         if _gain(points[-1], points, nothing) < judge.point_threshold:
@@ -90,11 +90,13 @@ def _peaks(judge: Judge, own: Component) -> list[list[Prior]]:
     scene, psf = judge.scene, judge.known_psf
     if own.ratio > 2 * _MOST_POINTS * judge.point_threshold and own.radius > REACH * psf.radius(own.place):
         return []
-    expected = scene.background[own.box] + scene.points[own.box] + scene.extended[own.box]
+    faintest = king.peak_brightness(own.parameters) / 10
+    box = box_round(own.place, king.radius_at(own.parameters, faintest) + 2 * float(psf.radius(own.place)))
+    expected = scene.background[box] + scene.points[box] + scene.extended[box]
     least = math.sqrt(judge.point_threshold) - 1
-    found = excesses(scene.raster.counts[own.box], expected, max(float(psf.width(own.place)), 0.5), least, local=False)
-    found[:, :2] += [part.start for part in own.box]
-    found = found[king.brightness_at(own.parameters, found[:, :2]) > king.peak_brightness(own.parameters) / 10]
+    found = excesses(scene.raster.counts[box], expected, max(float(psf.width(own.place)), 0.5), least, local=False)
+    found[:, :2] += [part.start for part in box]
+    found = found[king.brightness_at(own.parameters, found[:, :2]) > faintest]
     priors = [psf.prior(scene.flux_of(row[:2], row[2]), row[:2]) for row in found[:_MOST_POINTS]]
     return [priors[: count + 1] for count in range(len(priors))]
 

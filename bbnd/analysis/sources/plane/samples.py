@@ -9,7 +9,7 @@ from bbnd.base.types import Floats
 #: fit, `BASE` is the shape of the background, and `SOURCES` is the share of both that other sources make.
 PLACE_X, PLACE_Y, SIZE, COUNTS, RESPONSE, KNOWN, BASE, SOURCES = range(8)
 #: Squares double in size at this many of them from the centre. The mean of a profile's wing over one is then within
-#: 2% of its value at the middle.
+#: a few percent of its value at the middle.
 _SQUARES = 8
 
 

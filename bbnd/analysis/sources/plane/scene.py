@@ -46,6 +46,12 @@ class Component:
         return king.half_radius(self.parameters)
 
 
+def box_round(place: Floats, reach: float) -> tuple[slice, slice]:
+    """Return the pixels within some reach of a place, along each axis."""
+    across, up = (slice(max(round(at - reach), 0), max(round(at + reach), 0)) for at in place.tolist())
+    return across, up
+
+
 class Scene:
     """The counts expected in each pixel are `points` plus `diffuse`, which is the background and what is extended."""
 
@@ -64,7 +70,8 @@ class Scene:
     def near(self, place: Floats, distance: float) -> list[Component]:
         """Return the components within some distance of a place."""
         x, y = place.tolist()
-        return [own for own, (u, v) in self.components.items() if math.hypot(u - x, v - y) < distance]
+        boxed = (own for own, (u, v) in self.components.items() if abs(u - x) < distance > abs(v - y))
+        return [own for own in boxed if math.dist(own.place, place) < distance]
 
     def add(self, *components: Component) -> None:
         """Put components into the model."""
@@ -82,7 +89,7 @@ class Scene:
     def stamp_of(self, parameters: Floats) -> tuple[tuple[slice, slice], Floats]:
         """Return the box that a profile matters in, and its counts there."""
         reach = 2 + max(king.radius_at(parameters, self._faintest), 2 * king.half_radius(parameters))
-        across, up = (slice(max(round(at - reach), 0), max(round(at + reach), 0)) for at in parameters[X : Y + 1])
+        across, up = box_round(parameters[X : Y + 1], reach)
         response = np.ascontiguousarray(self.raster.response[across, up])
         return (across, up), king.render(parameters, across.start, up.start, response)
 
