@@ -13,6 +13,7 @@ import shapely
 from numpy.lib import format as npy
 
 from bbnd.base.limits import MAX_UNPACKED_BYTES
+from bbnd.geometry.pixels import PixelLayout
 from bbnd.io.formats.arrays import load_array
 from bbnd.io.saved_format import CLASSES, FORMAT, FORMAT_VERSION
 from bbnd.io.source import as_corruption, check_limit
@@ -33,11 +34,17 @@ def save(blocks: Blocks | Record, path: str | PathLike[str], *, overwrite: bool 
     version = FORMAT_VERSION if isinstance(blocks, Record) else 1
     document = {"format": FORMAT, "format_version": version, "bbnd_version": __version__}
     document["result"] = _encode(blocks, arrays)
-    # ZipInfo has a fixed date, so that equal results make equal files.
-    with atomic_file(path, overwrite=overwrite) as partial, zipfile.ZipFile(partial, "w") as archive:
+    # An image's arrays shrink many times over, while the places of events would take long to pack and gain little.
+    is_image = isinstance(blocks, Blocks) and isinstance(blocks.cells.layout, PixelLayout)
+    packing = zipfile.ZIP_DEFLATED if is_image else zipfile.ZIP_STORED
+    with (
+        atomic_file(path, overwrite=overwrite) as partial,
+        zipfile.ZipFile(partial, "w", packing, compresslevel=1) as archive,
+    ):
+        # Members have ZipInfo's fixed date, so that equal results make equal files.
         archive.writestr(zipfile.ZipInfo(DOCUMENT), json.dumps(document, indent=1, allow_nan=False))
         for name, array in arrays.values():
-            with archive.open(zipfile.ZipInfo(name), "w", force_zip64=True) as member:
+            with archive.open(name, "w", force_zip64=True) as member:
                 npy.write_array(member, array, allow_pickle=False)
 
 

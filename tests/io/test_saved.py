@@ -127,3 +127,10 @@ def test_a_file_opens_after_an_attribute_is_renamed(monkeypatch):
     attributes = {"starts": "openings", "stops": "stops", "weights": "weights"}
     monkeypatch.setitem(saved.CLASSES, "timeline", saved_format.Stored(renamed, attributes))
     assert bbnd.load(path).cells.layout.timeline.openings.tolist() == starts.tolist()
+
+
+def test_a_sparse_image_is_saved_in_far_less_than_its_pixels_take(tmp_path, rng):
+    blocks = bbnd.segment_counts(rng.poisson(0.01, (400, 400)))
+    blocks.save(tmp_path / "image")
+    assert (tmp_path / "image").stat().st_size < 400 * 400 * 2
+    assert_same(blocks, bbnd.load(tmp_path / "image"))
