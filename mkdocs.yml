@@ -20,6 +20,7 @@ validation:
 nav:
   - index.md
   - The three jobs: [sources.md, clusters.md, light-curves.md]
+  - rate-maps.md
   - Reference: [command-line.md, files.md, cells.md, series.md, large-data.md, api.md]
   - Notebooks: [notebooks/source_detection.md, notebooks/cluster_finding.md, notebooks/paper_figures.md]
   - Coming from other tools: [from-astropy.md, from-vtpdetect.md, from-hdbscan.md]
