@@ -98,21 +98,30 @@ def _outline(rungs: list[Rung], seeds: list[Ints], evidence: Evidence) -> Ints:
     for rung, own in zip(rungs[::-1], seeds[::-1], strict=True):
         started = np.zeros(len(rung.labels))
         started[own], count = count + np.arange(len(own)), count + len(own)
-        labels = np.maximum(labels[rung.above], most_nearby(rung.graph.adjacency, started).astype(np.int32))
+        labels = labels[rung.above]
         if count > old:
-            labels = _settled(rung, labels, old, count, evidence)
+            # A bell is between one and two rings of patches wide.
+            ring = most_nearby(rung.graph.adjacency, started)
+            rings = np.where(ring > 0, ring, most_nearby(rung.graph.adjacency, ring))
+            narrow, wide = (np.maximum(labels, ball.astype(np.int32)) for ball in (ring, rings))
+            labels = _better_of(rung, narrow, wide, old, count)
+            # The finer the rung, the dearer the rim, until it eats the block away. So keep only a better fit.
+            labels = _better_of(rung, labels, _settled(rung, labels, old, evidence), old, count)
     return labels
 
 
-def _settled(rung: Rung, labels: Ints, old: int, count: int, evidence: Evidence) -> Ints:
-    """Move the boundaries of the new blocks, which are numbered from `old` up to `count`."""
+def _settled(rung: Rung, labels: Ints, old: int, evidence: Evidence) -> Ints:
+    """Move the boundaries of the new blocks, which are numbered from `old`."""
     rim = rung.graph.adjacency.boundary.sum(dtype=float) / len(labels)
     moved = move_boundaries(rung.graph, labels, evidence, Prior(0.0, GAUSSIAN_RIM / rim if rim else 0.0))
-    moved = _largest_parts(rung.graph, np.where(moved >= old, moved, -1))
-    # The finer the rung, the dearer the rim, until it eats the block away. So keep only a better fit.
-    better = _worth(rung, moved, count) > _worth(rung, labels, count)
+    return _largest_parts(rung.graph, np.where(moved >= old, moved, -1))
+
+
+def _better_of(rung: Rung, labels: Ints, trial: Ints, old: int, count: int) -> Ints:
+    """Give each new block, from `old` up to `count`, its outline in `trial` if that fits better."""
+    better = _worth(rung, trial, count) > _worth(rung, labels, count)
     labels = np.where((labels >= old) & ~better[labels], labels, rung.labels)
-    return np.where((moved >= old) & better[moved], moved, labels)
+    return np.where((trial >= old) & better[trial], trial, labels)
 
 
 def _largest_parts(graph: Graph, labels: Ints) -> Ints:
