@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from astropy.io import fits
@@ -23,28 +23,47 @@ CENTRES = (np.indices((PIXELS, PIXELS)).reshape(2, -1).T + 0.5) / PIXELS
 KERNEL_WIDTHS = (0.7, 1, 1.4, 2, 3, 4.5, 7, 10, 15)
 
 
-def abramson(counts: Floats, width: float) -> Floats:
-    """Smooth each count with a Gaussian whose width goes as the inverse root of a pilot estimate of the rate."""
-    pilot = np.log(np.maximum(gaussian_filter(counts, width), 1e-12))
+class Halves(NamedTuple):
+    """A field's events, dealt into two images. Each estimate sees the first, and must predict the second."""
+
+    blocks: bbnd.Blocks
+    counts: Floats
+    held_out: Floats
+    exposure: Floats
+    places: Floats | None  # of the pixels, if the blocks were made from events
+
+
+def fixed_kernel(counts: Floats, exposure: Floats, width: float) -> Floats:
+    """Spread each count over a Gaussian times the exposure."""
+    return exposure * gaussian_filter(counts / np.maximum(gaussian_filter(exposure, width), 1e-300), width)
+
+
+def adaptive_kernel(counts: Floats, exposure: Floats, width: float) -> Floats:
+    """Give each count a width that goes as the inverse root of a pilot estimate. This is Abramson's rule."""
+    pilot = np.log(np.maximum(fixed_kernel(counts, exposure, width), 1e-12))
     octaves = np.clip((np.average(pilot, weights=counts) - pilot) / (2 * np.log(2)), -4, 3)
     thirds = np.round(3 * octaves)
-    return sum(gaussian_filter(counts * (thirds == k), width * 2 ** (k / 3)) for k in np.unique(thirds[counts > 0]))
+    used = np.unique(thirds[counts > 0])
+    return sum(fixed_kernel(counts * (thirds == k), exposure, width * 2 ** (k / 3)) for k in used)
 
 
-def halves_of_events(points: Floats, rng: Generator) -> tuple[bbnd.Blocks, Floats, Floats, Floats | None]:
-    """Return the blocks of half of the events, the images of both halves, and the places of their pixels."""
+def halves_of_events(points: Floats, rng: Generator) -> Halves:
+    """Deal out events, which are first scaled to the unit square."""
     fitted, held_out = np.array_split(rng.permutation((points - points.min(axis=0)) / np.ptp(points, axis=0)), 2)
     first, second = (np.histogram2d(*half.T, PIXELS, SQUARE)[0] for half in (fitted, held_out))
-    return bbnd.segment(fitted, window=SQUARE), first, second, CENTRES
+    return Halves(bbnd.segment(fitted, window=SQUARE), first, second, np.ones_like(first), CENTRES)
 
 
-def halves_of_image(counts: Any, rng: Generator) -> tuple[bbnd.Blocks, Floats, Floats, Floats | None]:
-    """Do the same for an image."""
-    first = rng.binomial(counts.astype(int), 0.5)
-    return bbnd.segment_counts(first), first.astype(float), counts - first, None
+def halves_of_image(image: Path, exposure_map: Path | None, rng: Generator) -> Halves:
+    """Deal out the counts of an image."""
+    counts = fits.getdata(image).astype(int)
+    exposure = fits.getdata(exposure_map).astype(float).clip(0) if exposure_map else np.ones(counts.shape)
+    counts *= exposure > 0
+    first = rng.binomial(counts, 0.5)
+    return Halves(bbnd.segment_counts(first, exposure=exposure), first * 1.0, counts - first, exposure, None)
 
 
-def fields(rng: Generator) -> Iterator[tuple[str, Any]]:
+def fields(rng: Generator) -> Iterator[tuple[str, Halves]]:
     """Yield each field's name and halves. The real ones are read from the folder that BBND_REAL_DATA names."""
     yield "Simulated regions", halves_of_events(regions(rng, 20_000, 2), rng)
     yield "Simulated halo and point", halves_of_events(drawn(rng, RATES["Smooth"], 12_000), rng)
@@ -54,13 +73,15 @@ def fields(rng: Generator) -> Iterator[tuple[str, Any]]:
     yield "The Antennae, Chandra", halves_of_events(np.loadtxt(folder / "antennae_photons.txt"), rng)
     fermi = fits.getdata(folder / "fermi_gc_events.fits.gz")
     yield "The Galactic centre, Fermi", halves_of_events(np.c_[(fermi["L"] + 180.0) % 360, fermi["B"]], rng)
-    for title, stem in (
-        ("Abell 907, XMM", "xmm_a907"),
-        ("Cas A, Chandra", "chandra_casa"),
-        ("A cluster, ROSAT", "rosat_cluster"),
-        ("3C 273, Chandra", "chandra_3c273"),
+    for title, stem, exposed in (
+        ("Abell 907, XMM", "xmm_a907", True),
+        ("The same, with no exposure map", "xmm_a907", False),
+        ("A cluster, ROSAT", "rosat_cluster", True),
+        ("Cas A, Chandra", "chandra_casa", False),
+        ("3C 273, Chandra", "chandra_3c273", False),
     ):
-        yield title, halves_of_image(fits.getdata(folder / f"{stem}_image.fits.gz"), rng)
+        exposure_map = folder / f"{stem}_exposure.fits.gz" if exposed else None
+        yield title, halves_of_image(folder / f"{stem}_image.fits.gz", exposure_map, rng)
 
 
 def log_score(rates: Floats, held_out: Floats) -> float:
@@ -71,13 +92,14 @@ def log_score(rates: Floats, held_out: Floats) -> float:
 def prediction() -> Iterator[str]:
     """Yield the nats an event by which each estimate beats the adaptive kernel, whose width is tuned on the answer."""
     yield "| Field | Events | The map | One partition | The best fixed kernel |\n|---|---|---|---|---|"
-    for name, (blocks, counts, held_out, places) in fields(np.random.default_rng(0)):
+    for name, (blocks, counts, held_out, exposure, places) in fields(np.random.default_rng(0)):
         adaptive, fixed = (
-            max(log_score(smooth(counts, width), held_out) for width in KERNEL_WIDTHS)
-            for smooth in (abramson, gaussian_filter)
+            max(log_score(smooth(counts, exposure, width), held_out) for width in KERNEL_WIDTHS)
+            for smooth in (adaptive_kernel, fixed_kernel)
         )
         partition = blocks.rates[blocks.labels if places is None else blocks.locate(places)]
-        scores = log_score(blocks.rate_map().rate(places)[0], held_out), log_score(partition, held_out), fixed
+        ours = (np.nan_to_num(own.ravel()) * exposure.ravel() for own in (blocks.rate_map().rate(places)[0], partition))
+        scores = *(log_score(own, held_out) for own in ours), fixed
         gains = " | ".join(f"{score - adaptive:+.3f}" for score in scores)
         yield f"| {name} | {counts.sum() + held_out.sum():,.0f} | {gains} |"
 
