@@ -19,7 +19,7 @@ from bbnd.models.model import prepare
 from bbnd.models.prior import Prior
 from bbnd.search.graph.engine import search
 from bbnd.search.graph.ladder import ladder
-from bbnd.search.graph.partition import Graph, contract, label_count
+from bbnd.search.graph.partition import Graph, contract
 from bbnd.search.graph.scan import scan
 from bbnd.search.graph.split import patches
 
@@ -78,16 +78,18 @@ def edge_correction(dimension: int, weight: float, events: int = 600, trials: in
     return least(is_quiet, 1, 10, 5)
 
 
-def independent_share(dimension: int, trials: int = 1000, alarms: float = 0.03) -> float:
+def independent_share(dimension: int, cells: int = 10_000, trials: int = 600, alarms: float = 0.05) -> float:
     """Return how often the ladder alarms, over Bonferroni's bound. Full pixels, the noisiest cells, are used."""
     rng = np.random.default_rng(dimension)
-    cells = flat_cells(rng, dimension, ROOMY, CROWDED, True)
-    whole = np.zeros(len(cells), np.int32)
-    patch = patches(cells.adjacency, whole)
+    field = flat_cells(rng, dimension, cells, CROWDED, True)
+    whole = np.zeros(len(field), np.int32)
+    patch = patches(field.adjacency, whole)
+    lowest = contract(graph_of(field), patch)
+    volumes = lowest.statistics[:, 1] / field.volumes.mean()
 
     def bound() -> float:
-        noise = Graph(np.column_stack([rng.poisson(CROWDED * cells.volumes), cells.volumes]), cells.adjacency)
-        rungs = ladder(contract(noise, patch), whole[: label_count(patch)])
+        noise = Graph(np.column_stack([rng.poisson(CROWDED * volumes), volumes]), lowest.adjacency)
+        rungs = ladder(noise, whole[: len(volumes)])
         return min(2 * len(rungs) * len(labels) * ndtr(-abs(scan(graph, labels)).max()) for graph, labels, _ in rungs)
 
     return min(1.0, alarms / float(np.quantile([bound() for _ in range(trials)], alarms)))

@@ -1,7 +1,7 @@
 """Write ``bbnd/calibration/tables/coalescence.json``: the penalty for each false-alarm probability in 2D to 10D.
 
 Run it with ``--fresh`` after any change to the cells, the default model, the search or
-``boundaries.json``. It takes about twenty minutes of CPU. The ladder has its own share of the false alarms, and no part
+``boundaries.json``. It takes half an hour of CPU. The ladder has its own share of the false alarms, and no part
 here. Trials are kept under ``build/``, so an interrupted run carries on where it stopped.
 """
 
