@@ -22,6 +22,7 @@ from bbnd.base.types import Floats, Ints
 RANKS = (8, 16, 32, 64, 128, 256)
 _ALWAYS_LISTED = 2**19  # neighbours in all; beyond this and LISTED a point, the wider scales use a sample
 _BALL_SIZES = np.array([0.75, 1, 1.25, 1.5, 2])  # as multiples of the rank
+_STOPS = np.arange(1, 6) / 6  # along a line between two peaks
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,26 @@ def _scale(whole: Neighbourhoods, rank: int, uniform: NeighbourSearch | None) ->
     lower_ends = points[np.where(heights[ends[:, 0]] < heights[ends[:, 1]], *ends.T)]
     sizes = np.minimum(_BALL_SIZES * rank * count / len(rows), count - 1).astype(int)
     roots = _compare_balls(whole, peaks, (middles, lower_ends), sizes, uniform)
-    return Scale(rows, around.search, tree, np.r_[np.inf, roots**2 - by_chance(around.search, middles, rank)])
+    chance = by_chance(around.search, middles, rank)
+    if len(rows) < count:
+        doubted = np.flatnonzero(roots**2 > chance)
+        direct = _along_a_line(whole, peaks[doubted], _nearest_higher(points[tree.summit], doubted + 1), sizes)
+        roots[doubted] = np.minimum(roots[doubted], direct)
+    return Scale(rows, around.search, tree, np.r_[np.inf, roots**2 - chance])
+
+
+def _nearest_higher(summits: Floats, peaks: Ints) -> Floats:
+    """Return the nearest summit that is higher than that of each peak."""
+    return summits[[np.linalg.norm(summits[:peak] - summits[peak], axis=1).argmin() for peak in peaks]]
+
+
+def _along_a_line(whole: Neighbourhoods, peaks: Floats, higher: Floats, sizes: Ints) -> Floats:
+    """Return the signed root of the dip on the straight way between two peaks.
+
+    A sample can put a saddle where all the points show a mere slope, or an edge. A true dip lies on every way.
+    """
+    places = [peaks + share * (higher - peaks) for share in _STOPS]
+    return np.minimum(*(_compare_balls(whole, end, places, sizes, None) for end in (peaks, higher)))
 
 
 def _tree(around: Neighbourhoods, heights: Floats, rank: int) -> PeakTree:

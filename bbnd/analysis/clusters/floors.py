@@ -30,7 +30,9 @@ def find_floors(land: Landscape, basin: Ints, least: float) -> tuple[list[float]
     while len(levels):
         volumes = np.cumsum(np.exp(land.dimension * (levels[0] - levels)))
         floor = levels[np.searchsorted(volumes, volumes[-1] / 2)]
-        patch, stands = patches(land, basin, land.level > floor + land.twofold, floor, least)
+        # A floor is never quite even, so a clump must stand above the level that outlines it (its excess mass).
+        outline = floor + land.twofold
+        patch, stands = patches(land, basin, land.level > outline, outline, least)
         under = land.level[np.isin(basin, basin[stands])]
         at, above = np.histogram(under, floor + land.twofold * np.array([-0.5, 0.5, 1.5]))[0]
         if len(np.unique(patch[stands])) < 3 or signed_root(at, above, 1, _GROWTH) < np.sqrt(least + MARGIN):
@@ -39,7 +41,7 @@ def find_floors(land: Landscape, basin: Ints, least: float) -> tuple[list[float]
             break
         floors.append(floor)
         tops = np.flatnonzero(stands)[land.tops(np.unique(patch[stands], return_inverse=True)[1], stands)]
-        levels = levels[levels > floor + land.twofold]
+        levels = levels[levels > outline]
     return floors, tops
 
 

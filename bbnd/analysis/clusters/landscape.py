@@ -13,12 +13,14 @@ from bbnd.analysis.clusters.gaps import islands
 from bbnd.analysis.clusters.graph import LINKS, lower_end, neighbour_graph, rows_by_label
 from bbnd.analysis.clusters.neighbours import NeighbourSearch
 from bbnd.analysis.peaks.tree import PeakTree, join_basins, merge_tree
+from bbnd.base.compiled import kernel
 from bbnd.base.types import Bools, Floats, Ints
 
 #: The longest list of neighbours that is kept for every point.
 LISTED = 32
 _LEVEL_RANKS = range(LINKS, LISTED + 1, LINKS // 2)
 _FINE_RANKS = range(LINKS // 2, LINKS + 1, 2)
+_GLOW_RANK = (LINKS + LISTED) // 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +75,8 @@ class Landscape:
     sags: Floats
     dimension: float
     level: Floats  # the height at each point itself
-    relief: Floats  # the same, smoothed so that the borders of basins are not ragged
+    glow: Floats  # the log of the factor by which a denser place nearby raises the density at that level
+    relief: Floats  # the level, smoothed so that the borders of basins are not ragged
     island: Ints  # the part in which it lies, where gaps part the points
 
     @classmethod
@@ -87,7 +90,10 @@ class Landscape:
         edges, relief = around.edges, broad[links].mean(axis=1)
         island = islands(len(level), edges, around.lengths, false_alarm / 10)
         sags = around.sags + np.log(2) * (island[edges[:, 0]] != island[edges[:, 1]])
-        return cls(around.search, around.weights, links, reach, edges, sags, around.dimension, level, relief, island)
+        glow = _glow(around.search.points, around.nearest, min(_GLOW_RANK, len(level) - 1), around.dimension)
+        return cls(
+            around.search, around.weights, links, reach, edges, sags, around.dimension, level, glow, relief, island
+        )
 
     @property
     def points(self) -> Floats:
@@ -129,6 +135,27 @@ class Landscape:
         order = np.argsort(-self.relief[tops], kind="stable")
         between = np.flatnonzero(basin[self.edges[:, 0]] != basin[self.edges[:, 1]])
         return join_basins(tops[order], np.argsort(order)[basin], self.edges[between], self.edge_heights[between])
+
+
+@kernel
+def _glow(points: Floats, nearest: Ints, rank: int, dimension: float) -> Floats:
+    """Return the log of the mean density in each point's ball, over that at its centre.
+
+    On a slope, the neighbours' mean lies m from the centre. If their variance on an axis is v, the log is m^2 / 2 v
+    (Loader's local likelihood). Chance alone gives m^2 = v dimension / rank. Where m is large, the density is taken to
+    fall as a power, and not as a Gaussian.
+    """
+    glow = np.empty(len(points))
+    for point in range(len(points)):
+        shift, squares = 0.0, 0.0
+        for axis in range(points.shape[1]):
+            total = 0.0
+            for other in nearest[point, 1 : rank + 1]:
+                offset = points[other, axis] - points[point, axis]
+                total, squares = total + offset, squares + offset**2 / rank
+            shift += (total / rank) ** 2
+        glow[point] = dimension / 2 * (np.log1p(shift / max(squares - shift, 1e-300)) - 1 / rank)
+    return glow
 
 
 def _typical(ranks: range, count: int) -> float:
