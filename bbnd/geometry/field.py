@@ -11,7 +11,7 @@ from bbnd.base.types import Bools, Floats, Ints
 from bbnd.geometry.coordinates.frame import Frame, extent, make_frame, name_of, read_cycles
 from bbnd.geometry.coordinates.sky import Projection, project_events, project_window, with_one_name_a_pole
 from bbnd.geometry.exposure.events import Exposure
-from bbnd.geometry.rounding.dither import dither_by_rank, is_anisotropic
+from bbnd.geometry.rounding.dither import dither_by_rank, is_anisotropic, is_quicker_spread
 from bbnd.geometry.rounding.lattice import Lattice, find_lattice, sites_held
 from bbnd.geometry.rounding.rotated_grid import RotatedGrid, find_rotated_grid, infer_rotated_window, tied_sites
 from bbnd.geometry.voronoi.cells import Field
@@ -96,14 +96,22 @@ def settle_field(
             )
         )
     settled = Field(frame, inner, lattice, exposure, rotated_grid.step if rotated_grid else 0.0)
-    if lattice is not None and is_anisotropic(working, frame, lattice):
-        events.notes.append(DITHERED)
+    if lattice is not None and (reason := _reason_to_dither(working, frame, lattice, is_stated=resolution is not None)):
+        events.notes.append(reason)
         settled = replace(settled, lattice=None)
         working = frame.inward(dither_by_rank(events.values, lattice.steps, settled.allows))
     # Rounding, in the frame or to the lattice, must not leave an event outside the box.
     for column, low, high in zip(working.T, inner.low, inner.high, strict=True):
         np.clip(column, low, high, out=column)
     return settled, working
+
+
+def _reason_to_dither(working: Floats, frame: Frame, lattice: Lattice, *, is_stated: bool) -> str | None:
+    if is_anisotropic(working, frame, lattice):
+        return DITHERED
+    if not is_stated and is_quicker_spread(working, lattice):
+        return "Events were spread at random within their steps. Give a resolution to keep a cell for each site."
+    return None
 
 
 def _check_sky(events: Events, cycles: dict[int, Floats]) -> None:

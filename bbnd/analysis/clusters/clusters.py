@@ -179,7 +179,9 @@ def _describe(inputs: Inputs, found: Survey, cut: Cut, land: Landscape, groups: 
     """Measure the groups, and number them."""
     tops = land.tops(groups.basin)
     parent, joins, saddle = _meetings(land, groups, tops)
-    significance = np.where(np.isinf(saddle), found.unevenness, prominence(land, groups.basin, groups.member, saddle))
+    significance = prominence(land, groups.basin, groups.member, saddle)
+    np.maximum.at(significance, groups.basin, found.dips * groups.member)  # smoothing can hide a narrow dip
+    significance[np.isinf(saddle)] = found.unevenness
     order = np.argsort(-significance, kind="stable")
     number = np.append(np.argsort(order), -1)
     labels = np.where(groups.member | cut.assign_all, number[groups.basin], -1)

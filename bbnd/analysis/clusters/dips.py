@@ -32,6 +32,7 @@ class Scale:
     rows: Ints  # the points that were used
     search: NeighbourSearch
     tree: PeakTree
+    roots: Floats  # the signed root of each peak's dip
     evidence: Floats  # twice the log of the likelihood ratio, less what the search is expected to give by chance
 
 
@@ -54,6 +55,14 @@ def summits(scales: list[Scale], land: Landscape, least_evidence: float, known: 
         taken = tree.peak_of_node[scale.search.nearest(land.points[found], 1)[1][:, 0]]
         found = np.r_[found, np.setdiff1d(top_of_point[scale.rows[np.delete(tree.summit, taken)]], found)]
     return found
+
+
+def deepest_dips(scales: list[Scale], count: int) -> Floats:
+    """Return, for each of `count` points, the greatest signed root of any peak whose summit it is."""
+    roots = np.zeros(count)
+    for scale in scales:
+        np.maximum.at(roots, scale.rows[scale.tree.summit], scale.roots)
+    return roots
 
 
 def _thinned(whole: Neighbourhoods, rank: int) -> tuple[Ints, Neighbourhoods]:
@@ -81,7 +90,7 @@ def _scale(whole: Neighbourhoods, rank: int, uniform: NeighbourSearch | None) ->
         doubted = np.flatnonzero(roots**2 > chance)
         direct = _along_a_line(whole, peaks[doubted], _nearest_higher(points[tree.summit], doubted + 1), sizes)
         roots[doubted] = np.minimum(roots[doubted], direct)
-    return Scale(rows, around.search, tree, np.r_[np.inf, roots**2 - chance])
+    return Scale(rows, around.search, tree, np.r_[0, roots], np.r_[np.inf, roots**2 - chance])
 
 
 def _nearest_higher(summits: Floats, peaks: Ints) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bbnd.analysis.clusters.backgrounds import Groups
-from bbnd.analysis.clusters.dips import ladder, longest_list
+from bbnd.analysis.clusters.dips import deepest_dips, ladder, longest_list
 from bbnd.analysis.clusters.groups import find_groups
 from bbnd.analysis.clusters.landscape import Landscape, neighbourhoods
 from bbnd.analysis.clusters.metric import Metric, choose_metric
@@ -35,6 +35,7 @@ class Survey:
     region: Region | None  # if a window was given
     land: Landscape | None = None  # unless there are too few points
     groups: Groups | None = None
+    dips: Floats | float = 0.0  # the significance of the dip below each point that is a summit
     unevenness: float = 0.0  # the significance of a group that has no saddle and stands on nothing
 
     @property
@@ -78,8 +79,9 @@ def survey(
     if found.region is not None and not found.region.window.is_convex:
         uniform = NeighbourSearch(metric.embed(found.region.sample(4 * count)))
     land = Landscape.of(around, false_alarm)
-    groups = find_groups(land, ladder(around, uniform), false_alarm)
-    found = replace(found, land=land, groups=groups)
+    tested = ladder(around, uniform)
+    groups = find_groups(land, tested, false_alarm)
+    found = replace(found, land=land, groups=groups, dips=deepest_dips(tested, count))
     return found if groups.basin.any() else _judge_lone_peak(found, land, groups, false_alarm)
 
 

@@ -21,6 +21,10 @@ _UNEVEN = 2.0
 _IN_ROWS = (0.15, 1000)
 #: With this share of the events tied, cells are mostly whole pixels, whatever their shape.
 _CROWDED = 0.8
+#: The cells of this many events take about as long as a calibration by simulation.
+_MOST_SPREAD = 200_000
+#: With a smaller share of the events tied, the table for continuous positions holds.
+_FEW_TIES = 0.005
 
 
 def is_anisotropic(working: Floats, frame: Frame, lattice: Lattice) -> bool:
@@ -33,6 +37,14 @@ def is_anisotropic(working: Floats, frame: Frame, lattice: Lattice) -> bool:
         return False
     in_rows = np.count_nonzero((gaps > 0) & (gaps < 0.7 * steps.max()))
     return bool(in_rows > min(_IN_ROWS[0] * len(gaps), _IN_ROWS[1]))
+
+
+def is_quicker_spread(working: Floats, lattice: Lattice) -> bool:
+    """Whether events share sites above 3D, where no table has their penalty, and are too few to repay a simulation."""
+    count, dimension = working.shape
+    if dimension <= 3 or count > _MOST_SPREAD or not lattice.steps.all():
+        return False
+    return len(np.unique(working, axis=0)) < (1 - _FEW_TIES) * count
 
 
 def dither_by_rank(values: Floats, steps: Floats, allowed: Callable[[Floats], Bools]) -> Floats:
