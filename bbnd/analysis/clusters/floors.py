@@ -12,11 +12,12 @@ from bbnd.analysis.clusters.landscape import LISTED, Landscape
 from bbnd.analysis.clusters.shelves import MARGIN
 from bbnd.analysis.peaks.ratio import signed_root
 from bbnd.base.types import Bools, Floats, Ints
+from bbnd.geometry.coordinates.frame import extent
 
 #: Gaussian tails hold twice the points at twice the density. Levels blur that, but not to less than this.
 _GROWTH = 1.3
-_VOID = 0.15  # the greatest share of a floor that may be empty
-_PLACES = 1000  # enough to measure that share to 0.01
+_FEWEST = 3  # clumps; one or two are judged by their shelves
+_PLACES = 1000  # enough to measure a share to 0.01
 _STRAYS = 0.005  # so few points make no floor, however much space they have
 
 
@@ -33,11 +34,7 @@ def find_floors(land: Landscape, basin: Ints, least: float) -> tuple[list[float]
         # A floor is never quite even, so a clump must stand above the level that outlines it (its excess mass).
         outline = floor + land.twofold
         patch, stands = patches(land, basin, land.level > outline, outline, least)
-        under = land.level[np.isin(basin, basin[stands])]
-        at, above = np.histogram(under, floor + land.twofold * np.array([-0.5, 0.5, 1.5]))[0]
-        if len(np.unique(patch[stands])) < 3 or signed_root(at, above, 1, _GROWTH) < np.sqrt(least + MARGIN):
-            break
-        if _void_share(land, floor) > _VOID:
+        if not _is_floor(land, floor, land.level[np.isin(basin, basin[stands])], len(np.unique(patch[stands])), least):
             break
         floors.append(floor)
         tops = np.flatnonzero(stands)[land.tops(np.unique(patch[stands], return_inverse=True)[1], stands)]
@@ -45,14 +42,28 @@ def find_floors(land: Landscape, basin: Ints, least: float) -> tuple[list[float]
     return floors, tops
 
 
-def _void_share(land: Landscape, floor: float) -> float:
-    """Return the share of the places between a floor's points that have none where it would put four.
+def _is_floor(land: Landscape, floor: float, levels: Floats, clumps: int, least: float) -> bool:
+    """Judge a floor by the `levels` round its clumps or, where those say nothing, by whether it fills the whole field.
 
-    It is 2% on a true floor. Bands and shells whose density varies are no floor, and leave far more.
+    Many small clumps blur the levels between them. But mere tails would leave the field's corners and margins empty.
     """
-    pairs = np.random.default_rng(0).choice(np.flatnonzero(abs(land.level - floor) <= land.twofold), (2, _PLACES))
-    gaps = land.search.nearest(land.points[pairs].mean(axis=0), 1)[0]
-    return float(np.mean(gaps > np.exp(-floor) * (4 / land.typical_rank) ** (1 / land.dimension)))
+    at, above = np.histogram(levels, floor + land.twofold * np.array([-0.5, 0.5, 1.5]))[0]
+    root, rng = signed_root(at, above, 1, _GROWTH), np.random.default_rng(0)
+    if clumps >= _FEWEST and root > np.sqrt(least + MARGIN):
+        # Bands and shells whose density varies are no floor, and have voids between their points.
+        pairs = rng.choice(np.flatnonzero(abs(land.level - floor) <= land.twofold), (2, _PLACES))
+        if _void_share(land, floor, land.points[pairs].mean(axis=0), 4) < 0.15:  # a true floor has 0.02
+            return True
+    if clumps <= _FEWEST or root < -np.sqrt(least):
+        return False
+    box = rng.uniform(*extent(land.points), (_PLACES, land.points.shape[1]))
+    return _void_share(land, floor, box, 20) < 0.06  # voids this wide are rare even on a lumpy floor
+
+
+def _void_share(land: Landscape, floor: float, places: Floats, expected: float) -> float:
+    """Return the share of some places that have no point in a ball where the floor would put the number `expected`."""
+    gaps = land.search.nearest(places, 1)[0]
+    return float(np.mean(gaps > np.exp(-floor) * (expected / land.typical_rank) ** (1 / land.dimension)))
 
 
 def patches(land: Landscape, basin: Ints, high: Bools, base: Floats | float, least: float) -> tuple[Ints, Bools]:
