@@ -60,7 +60,7 @@ def stand_groups(land: Landscape, tree: PeakTree, floors: list[float], least: fl
         rises = (saddle > floor - land.twofold) & (tops > floor + land.twofold) & (base < floor - land.twofold)
         edge[rises], base[rises] = floor + land.twofold, floor
 
-    edge = np.array([_edge(land, *each) for each in zip(levels, edge, base, strict=True)])
+    edge = np.where(np.isinf(edge), [_fence(own, land.dimension) for own in levels], edge)
     member = _joined_to_a_top(land, basin, edge, base, least)
     on_field = ~member & (parent[basin] >= 0)
     basin = np.where(in_core, len(tree) + np.searchsorted(cores, basin), np.where(on_field, field, basin))
@@ -74,25 +74,11 @@ def _significant_shelves(levels: list[Floats], dimension: float, least: float) -
     return np.array([shelf if shelf.root**2 > needed else NO_SHELF for shelf in found]).T[:2]
 
 
-def _edge(land: Landscape, levels: Floats, edge: float, base: float) -> float:
-    """Return the level above which the points of a basin are members."""
-    return _fence(levels, land.dimension) if np.isinf(edge) else _beyond_the_glow(land, levels, edge, base)
-
-
 def _highest_saddles(tree: PeakTree) -> Floats:
     """Return the height of the highest saddle on each basin's border."""
     highest = np.full(len(tree), -np.inf)
     np.maximum.at(highest, tree.peak_of_node[tree.crossing[1:]], tree.saddle[1:, None])
     return highest
-
-
-def _beyond_the_glow(land: Landscape, levels: Floats, edge: float, base: float) -> float:
-    """Raise the edge of a compact group to where its members outnumber the background that it lights up."""
-    above = levels[levels > edge]
-    if not len(above):
-        return edge
-    peak = np.median(above) + land.twofold
-    return min(max(edge, (base + peak + np.log(land.typical_rank / len(above)) / land.dimension) / 2), np.median(above))
 
 
 def _fence(levels: Floats, dimension: float) -> float:
@@ -104,7 +90,8 @@ def _fence(levels: Floats, dimension: float) -> float:
 
 def _joined_to_a_top(land: Landscape, basin: Ints, edge: Floats, base: Floats, least: float) -> Bools:
     """Return which points are above their basin's edge, but for the chance clumps of what lies beneath."""
-    high = land.level > edge[basin]
-    patch, stands = patches(land, basin, high, base[basin], least)
+    outnumber = land.level - land.glow / land.dimension > base[basin] + land.twofold  # what lies beneath
+    high = (land.level > edge[basin]) & outnumber
+    patch, stands = patches(land, basin, high, np.where(np.isfinite(base), edge, base)[basin], least)
     tops = [own[np.where(high[own], land.relief[own], -np.inf).argmax()] for own in rows_by_label(basin)]
     return stands | (high & np.isin(patch, patch[tops]))

@@ -31,7 +31,6 @@ def find_floors(land: Landscape, basin: Ints, least: float) -> tuple[list[float]
     while len(levels):
         volumes = np.cumsum(np.exp(land.dimension * (levels[0] - levels)))
         floor = levels[np.searchsorted(volumes, volumes[-1] / 2)]
-        # A floor is never quite even, so a clump must stand above the level that outlines it (its excess mass).
         outline = floor + land.twofold
         patch, stands = patches(land, basin, land.level > outline, outline, least)
         if not _is_floor(land, floor, land.level[np.isin(basin, basin[stands])], len(np.unique(patch[stands])), least):
@@ -66,10 +65,13 @@ def _void_share(land: Landscape, floor: float, places: Floats, expected: float) 
     return float(np.mean(gaps > np.exp(-floor) * (expected / land.typical_rank) ** (1 / land.dimension)))
 
 
-def patches(land: Landscape, basin: Ints, high: Bools, base: Floats | float, least: float) -> tuple[Ints, Bools]:
-    """Return each point's connected patch of `high` points in its basin, and whether that stands above the `base`."""
+def patches(land: Landscape, basin: Ints, high: Bools, outline: Floats | float, least: float) -> tuple[Ints, Bools]:
+    """Return each point's connected patch of `high` points in its basin, and whether that is significant.
+
+    No background is quite even, so a patch must exceed the level that is its `outline` (Hartigan's excess mass).
+    """
     one, other = land.edges.T
     patch = components(len(basin), land.edges[high[one] & high[other] & (basin[one] == basin[other])])
-    volumes = np.exp(np.minimum(land.dimension * (base - land.level), 0)) + 1e-300
+    volumes = np.exp(np.minimum(land.dimension * (outline - land.level), 0)) + 1e-300
     roots = signed_root(np.bincount(patch), len(basin), np.bincount(patch, volumes), len(basin))
     return patch, high & (roots > np.sqrt(least + 2 * np.log(max(len(basin) / LISTED, 1))))[patch]
