@@ -46,7 +46,9 @@ def _is_floor(land: Landscape, floor: float, levels: Floats, clumps: int, least:
 
     Many small clumps blur the levels between them. But mere tails would leave the field's corners and margins empty.
     """
-    at, above = np.histogram(levels, floor + land.twofold * np.array([-0.5, 0.5, 1.5]))[0]
+    below, at, above = np.histogram(levels, floor + land.twofold * np.array([-1.5, -0.5, 0.5, 1.5]))[0]
+    if at < below:  # this is only the flank of a lower floor
+        return False
     root, rng = signed_root(at, above, 1, _GROWTH), np.random.default_rng(0)
     if clumps >= _FEWEST and root > np.sqrt(least + MARGIN):
         # Bands and shells whose density varies are no floor, and have voids between their points.
