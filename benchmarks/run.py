@@ -22,7 +22,11 @@ PARTS = {
     "photometry": "sources:photometry",
     "false-sources": "sources:false_sources",
     "surveys": "surveys:surveys",
-    "clusters": "quality:clusters",
+    "battery": "clusters:battery",
+    "clusters": "clusters:simulated",
+    "false-clusters": "clusters:false_alarms",
+    "probabilities": "clusters:probabilities",
+    "cluster-cost": "clusters:cost",
 }
 
 

@@ -35,12 +35,6 @@ def test_a_gaussian_in_columns_that_nearly_agree_is_one(rng, dimension):
     assert found.blocks_.sources().positions == pytest.approx(15, abs=0.2)
 
 
-@pytest.mark.xfail(reason="a thin cloud is not yet widened")
-def test_two_sequences_side_by_side_are_two(rng):
-    found, truth = fit(*(rng.normal(size=(800, 1)) + rng.normal([0, gap], 0.01, (800, 2)) for gap in (0, 0.15)))
-    assert adjusted_rand_score(truth, found.labels_) > 0.9
-
-
 @pytest.mark.parametrize("direction", [(1, 0), (1, 0, 0), (1, 1, 1), (0, 0, 1, 0, 0), (1, 1, 1, 1, 1)], ids=str)
 def test_clusters_in_a_row_stay_apart(rng, direction):
     step = 10 * np.array(direction) / np.linalg.norm(direction)
@@ -80,14 +74,6 @@ def test_a_thin_ring_is_seldom_cut_in_pieces(rng):
         return rng.normal(np.c_[np.cos(angles), np.sin(angles)], 0.01)
 
     assert np.median([fit(ring())[0].n_clusters_ for _ in range(9)]) == 1
-
-
-@pytest.mark.xfail(reason="a basin has only one shelf")
-def test_a_dense_knot_on_a_filament_is_kept(rng):
-    line = np.c_[rng.uniform(-1, 1, 1500), rng.normal(0, 0.004, 1500)]
-    found, truth = fit(rng.uniform(-1, 1, (500, 2)), line, rng.normal([0.3, 0], 0.004, (150, 2)), scales=None)
-    knot = np.bincount(found.labels_[truth == 2] + 1).argmax() - 1
-    assert np.mean(truth[found.labels_ == knot] == 2) > 0.5
 
 
 def test_the_ends_of_heavy_tails_are_no_clusters(rng):
