@@ -185,14 +185,14 @@ def cost() -> Iterator[str]:
     """Yield the processor time of a map, and of the points that are hardest to tessellate, beside a reference."""
     rng = np.random.default_rng(0)
     yield "| Work | Processor time | Over that of |\n|---|---|---|"
-    for events in (10**5, 10**6):
+    for events in (20_000, 200_000):
         search = partial(bbnd.segment, regions(rng, events, 2))
         own, one = processor_seconds(search().rate_map), processor_seconds(search)
         yield f"| A map of {events:,} events in 2D | {own:.2g} s | One partition: {own / one:.2g} |"
     tails = rng.standard_t(1.5, (300_000, 2))
     own, peer = (processor_seconds(partial(tool, tails)) for tool in (bbnd.segment, Voronoi))
     yield f"| Blocks of 300,000 heavy-tailed points | {own:.2g} s | scipy's cells alone: {own / peer:.2g} |"
-    for events in (50_000, 500_000):
+    for events in (5000, 50_000):
         angles = rng.uniform(0, 2 * np.pi, events)
         scenes = np.c_[np.cos(angles), np.sin(angles)], rng.random((events, 2))
         own, even = (processor_seconds(partial(bbnd.tessellate, points)) for points in scenes)

@@ -102,7 +102,7 @@ def _outline(rungs: list[Rung], seeds: list[Ints], evidence: Evidence) -> Ints:
         if count > old:
             # A bell is between one and two rings of patches wide.
             ring = most_nearby(rung.graph.adjacency, started)
-            rings = np.where(ring > 0, ring, most_nearby(rung.graph.adjacency, ring))
+            rings = ring + (ring == 0) * most_nearby(rung.graph.adjacency, ring)
             narrow, wide = (np.maximum(labels, ball.astype(np.int32)) for ball in (ring, rings))
             labels = _better_of(rung, narrow, wide, old, count)
             # The finer the rung, the dearer the rim, until it eats the block away. So keep only a better fit.
