@@ -78,7 +78,6 @@ def fields(rng: Generator) -> Iterator[tuple[str, Halves]]:
         ("The same, with no exposure map", "xmm_a907", False),
         ("A cluster, ROSAT", "rosat_cluster", True),
         ("Cas A, Chandra", "chandra_casa", False),
-        ("3C 273, Chandra", "chandra_3c273", False),
     ):
         exposure_map = folder / f"{stem}_exposure.fits.gz" if exposed else None
         yield title, halves_of_image(folder / f"{stem}_image.fits.gz", exposure_map, rng)
