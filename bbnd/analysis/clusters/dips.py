@@ -22,6 +22,7 @@ from bbnd.base.types import Floats, Ints
 RANKS = (8, 16, 32, 64, 128, 256)
 _ALWAYS_LISTED = 2**19  # neighbours in all; beyond this and LISTED a point, the wider scales use a sample
 _BALL_SIZES = np.array([0.75, 1, 1.25, 1.5, 2])  # as multiples of the rank
+_MANY_BALLS = 256  # set so that false alarms among 20,000 points are as rare as among 1,000
 _STOPS = np.arange(1, 6) / 6  # along a line between two peaks
 
 
@@ -174,9 +175,11 @@ def by_chance(search: NeighbourSearch, saddles: Floats, rank: int) -> Floats:
     """Return the evidence that the search for each of some saddles is expected to give by chance.
 
     In a plane it is twice the log of the number of balls. Along a filament the saddle is the lowest of many places,
-    which gives more. With three directions there are ways round a chance hollow, which gives less.
+    which gives more. With three directions there are ways round a chance hollow, which gives less. Among very
+    many balls it grows faster, as even a ring of hollows then occurs.
     """
-    return 2 * np.log(max(len(search.points) / rank, 1)) * (2 / spread_at(search, saddles, rank)) ** 1.5
+    balls = max(len(search.points) / rank, 1)
+    return 2 * np.log(balls) * (2 / spread_at(search, saddles, rank)) ** 1.5 + np.log(max(balls / _MANY_BALLS, 1))
 
 
 def spread_at(search: NeighbourSearch, saddles: Floats, rank: int) -> Floats:
