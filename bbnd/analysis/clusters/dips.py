@@ -185,7 +185,8 @@ def by_chance(search: NeighbourSearch, saddles: Floats, rank: int) -> Floats:
 def spread_at(search: NeighbourSearch, saddles: Floats, rank: int) -> Floats:
     """Return in how many directions, from 1 to 3, points spread round each saddle."""
     distances = np.log(np.maximum(search.nearest(saddles, 4 * rank)[0], 1e-300))
+    most = 1 if saddles.shape[1] == 1 else 3
     ranks = np.log(np.arange(1, distances.shape[1] + 1))
     outer = slice(len(ranks) // 4, None)
     growth = (distances[:, -1:] - distances[:, outer]).mean(axis=1)
-    return np.clip((ranks[-1] - ranks[outer]).mean() / np.maximum(growth, 1e-9), 1, 3)
+    return np.clip((ranks[-1] - ranks[outer]).mean() / np.maximum(growth, 1e-9), 1, most)
