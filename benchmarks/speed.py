@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from scenes import clusters_in_noise, regions
+from scenes import regions
 
 from bbnd.simulate.series import donoho_blocks
 
@@ -48,7 +48,6 @@ def call(function: str, data: Any) -> Any:
 TOOLS: dict[str, Callable[[Any], Any]] = {
     "bbnd": partial(call, "bbnd:segment"),
     "bbnd, counts": partial(call, "bbnd:segment_counts"),
-    "bbnd, clusters": partial(fit, "bbnd:BlockClustering"),
     "astropy": partial(call, "astropy.stats:bayesian_blocks"),
     "hepstats": partial(call, "hepstats.modeling:bayesian_blocks"),
     "scipy Voronoi": partial(call, "scipy.spatial:Voronoi"),
@@ -75,14 +74,6 @@ SCENES: dict[str, tuple[Callable[[Generator, int], Any], dict[str, list[float]]]
     ),
     "3D regions": (partial(regions, dimension=3), {"bbnd": [1e4, 1e5, 1e6], "scipy Voronoi": [1e4, 1e5]}),
     "image": (image, {"bbnd, counts": [1e5, 1e6, 1e7], "sep": [1e5, 1e6, 1e7]}),
-    "5D clusters": (
-        lambda rng, events: clusters_in_noise(rng, events, 5)[0],
-        {"bbnd, clusters": [1e4, 1e5], "HDBSCAN": [1e4, 1e5], "fast_hdbscan": [1e4, 1e5]},
-    ),
-    "8D clusters": (
-        lambda rng, events: clusters_in_noise(rng, events, 8)[0],
-        {"bbnd, clusters": [2e3, 2e4], "HDBSCAN": [2e3, 2e4], "fast_hdbscan": [2e3, 2e4]},
-    ),
 }
 
 
@@ -109,8 +100,8 @@ def speed(picture: Path) -> Iterator[str]:
     """Yield a table of times, memory and ratios, and draw how the times scale."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(12, 6), layout="constrained")
-    panels = list(figure.subplots(2, 4).ravel())
+    figure = Figure(figsize=(9, 6), layout="constrained")
+    panels = list(figure.subplots(2, 3).ravel())
     panels.pop().remove()
     yield "| Scene | Size | bbnd | Peers: time over bbnd's, and peak |\n|---|---|---|---|"
     for ax, (scene, (_, tools)) in zip(panels, SCENES.items(), strict=True):

@@ -186,7 +186,9 @@ def _describe(inputs: Inputs, found: Survey, cut: Cut, land: Landscape, groups: 
     number = np.append(np.argsort(order), -1)
     labels = np.where(groups.member | cut.assign_all, number[groups.basin], -1)
     probabilities = np.where(groups.member, membership(land, groups), 0.0)
-    rates = _log_rates(found, land, np.array([land.relief[tops], saddle])[:, order])
+    peak = saddle.copy()  # a parent's highest points may only be lit by its child
+    np.maximum.at(peak, groups.basin, np.minimum(land.relief, land.level - land.glow / land.dimension))
+    rates = _log_rates(found, land, np.array([peak, saddle])[:, order])
     links = number[parent[order]], number[joins[order]]
     return Clusters(inputs, found, cut, labels, probabilities, significance[order], *links, rates)
 
