@@ -102,7 +102,7 @@ def test_an_image_is_segmented_against_its_background(rng):
     ratio = np.ones((40, 50))
     ratio[20:30, 10:25] = 2
     blocks = bbnd.segment_counts(rng.poisson(background * ratio), background=background, false_alarm=0.01)
-    assert blocks.rates[blocks.labels] == pytest.approx(ratio, abs=1.2)
+    assert np.count_nonzero(abs(blocks.rates[blocks.labels] - ratio) > 0.1) < 15  # of the 150 that are raised
     assert np.sort(blocks.rates) == pytest.approx([1, 2], rel=0.05)
 
 

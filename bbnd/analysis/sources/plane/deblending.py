@@ -26,7 +26,8 @@ def deblend(judge: Judge, own: Component) -> None:
     """Fit an extended component again, and replace it by the best of the models in which every part is significant."""
     scene, psf = judge.scene, judge.known_psf
     nuclei = [other for other in scene.near(own.place, 2 * float(psf.radius(own.place))) if other.kind == "point"]
-    scene.remove(own, *nuclei)
+    inner = [] if nuclei else [other for other in scene.near(own.place, own.radius) if _is_core(other, own)]
+    scene.remove(own, *nuclei, *inner)
     samples, shape = judge.around(own.parameters, psf), elliptical_prior(own.parameters)
     cores = [psf.prior(other.parameters[FLUX], other.place) for other in nuclei]
     cores = cores or [psf.prior(own.parameters[FLUX] / 10, own.place)]
@@ -52,6 +53,12 @@ def deblend(judge: Judge, own: Component) -> None:
         ratio = _gain(found, points, nothing)
         models.append((found, [component_of(found, ratio, "point", k) for k in range(len(found.parameters))]))
 
+    if inner:
+        layers = [own, *inner]
+        starts = [part.parameters for part in layers]
+        found = fit(samples, starts, list(map(elliptical_prior, starts)), CURVED)
+        models.append((found, [component_of(found, part.ratio, "extended", k) for k, part in enumerate(layers)]))
+
     def stands(part: Component) -> bool:
         if part.kind == "point":
             return part.ratio > judge.point_threshold
@@ -60,6 +67,12 @@ def deblend(judge: Judge, own: Component) -> None:
 
     models = [(found, parts) for found, parts in models if judge.holds(found) and all(map(stands, parts))]
     scene.add(*max(models, key=lambda model: 2 * model[0].score - sum(_PRICES[part.kind] for part in model[1]))[1])
+
+
+def _is_core(inner: Component, outer: Component) -> bool:
+    """Whether an extended component lies on the middle of a wider one. The two may be a halo and its nucleus."""
+    is_narrower = inner.kind == "extended" and inner.radius < outer.radius
+    return is_narrower and math.dist(inner.place, outer.place) < inner.radius / 2
 
 
 def _gain(points: Fit, rivals: list[Fit], nothing: Fit) -> float:

@@ -58,7 +58,7 @@ def group_components(scene: Scene) -> list[Group]:
 
 
 def _neighbours(parts: list[Component], widths: Floats, lengths: Floats) -> tuple[Ints, Ints]:
-    """Return the pairs that touch and are of like width. A point that outshines its neighbour is no part of it."""
+    """Return the pairs that touch and are of like width. A nucleus, or a point that outshines, stands apart."""
     places = np.array([own.place for own in parts])
     near = KDTree(places).query_ball_point(places, 2 * _TOUCHING * lengths)
     first, second = np.repeat(np.arange(len(parts)), list(map(len, near))), np.concatenate(near).astype(int)
@@ -67,8 +67,8 @@ def _neighbours(parts: list[Component], widths: Floats, lengths: Floats) -> tupl
     kinds = np.array([own.kind for own in parts])
     kept = abs(np.log(widths[first] / widths[second])) < math.log(NESTED) / 2
     for own, other in (first, second), (second, first):
-        outshines = (kinds[own] == "point") & (kinds[other] == "extended") & (_DIP * peaks[own] > peaks[other])
-        kept &= (kinds[own] != "hot pixel") & ~outshines
+        stands_apart = (_DIP * peaks[own] > peaks[other]) | (np.hypot(*(places[own] - places[other]).T) < widths[own])
+        kept &= (kinds[own] != "hot pixel") & ~((kinds[own] == "point") & (kinds[other] == "extended") & stands_apart)
     return first[kept], second[kept]
 
 

@@ -65,7 +65,8 @@ def search(scene: Scene, alarms: float, proposals: Floats, given: GivenPsf | Non
         scene.smooth(radius)
         judge = replace(_sort_by_width(judge, points, given), allowances=_MOST_ALLOWANCES)
         for own in scene.of_kind("extended"):
-            deblend(judge, own)
+            if own in scene.components:  # it may have been fitted with a wider one
+                deblend(judge, own)
         scene.smooth(radius)
         for own in scene.of_kind("point", "hot pixel"):
             judge.revise_point(own)

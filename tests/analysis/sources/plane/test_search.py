@@ -77,9 +77,10 @@ def test_smooth_backgrounds_seldom_give_a_false_source(rng, name):
 
 
 def test_the_test_applies_whatever_the_penalty(rng):
-    blocks = bbnd.segment_counts(rng.poisson(0.3 + stars(200)), penalty=0.5)
-    assert len(blocks) > 25
-    assert len(blocks.sources()) == 9
+    counts = rng.poisson(0.3 + stars(200))
+    lax, calibrated = bbnd.segment_counts(counts, penalty=0), bbnd.segment_counts(counts)
+    assert len(lax) > len(calibrated) + 5
+    assert lax.sources().positions == pytest.approx(calibrated.sources().positions)
 
 
 def test_a_hot_pixel_is_flagged_and_does_not_pass_for_the_psf(rng):
