@@ -172,16 +172,17 @@ def _contrast(samples: Floats, expected: Floats, profiles: Floats) -> float:
     """Return the profiles' strength over the structure beneath them, where the fit weighs them.
 
     That is the other sources, and the range over which the background varies, as twice its standard deviation.
+    Sources that are part of the background are not counted twice.
     """
-    strength = sources = exposed = area = total = squares = 0.0
+    strength = sources = known = exposed = area = total = squares = 0.0
     for own in range(len(expected)):
         weight, response = profiles[own] / expected[own], samples[RESPONSE, own]
         background = expected[own] - profiles[own] - samples[KNOWN, own]
         strength, sources = strength + weight * profiles[own], sources + weight * samples[SOURCES, own]
-        exposed, area = exposed + weight * response, area + response
+        known, exposed, area = known + weight * samples[KNOWN, own], exposed + weight * response, area + response
         total, squares = total + background, squares + background * background / response
     variance = max(squares * area - total * total, 0.0) / max(area * area, 1e-300)
-    return strength / max(sources + 2 * math.sqrt(variance) * exposed, 1e-300)
+    return strength / max(max(sources, known + 2 * math.sqrt(variance) * exposed), 1e-300)
 
 
 @step
