@@ -94,7 +94,7 @@ def test_noise_on_two_chips_is_one_block(rng):
 def test_very_few_events_are_one_block(points):
     blocks = bbnd.segment(points, window=SQUARE)
     assert blocks.counts.tolist() == [len(points)]
-    assert len(blocks.sources()) == (len(points) == 9)  # nine at one place are a point on an empty sky
+    assert len(blocks.sources()) == 0
 
 
 def test_an_image_is_segmented_against_its_background(rng):

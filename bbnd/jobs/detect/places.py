@@ -21,7 +21,7 @@ def read_places(at: Any, observation: Observation) -> Floats:
         sky, own = table.sky(), [axis.name for axis in observation.cells.axes]
         on_sky = sky is not None and observation.sky is not None
         choices = [sky.names] if sky and on_sky else [pair for pair in (own, ["x", "y"]) if all(map(table.find, pair))]
-        names = choices[0] if choices else table.coordinate_names()
+        names = choices[0] if choices else table.names if len(table.names) == 2 else table.coordinate_names()
         if len(names) != 2 or (sky is not None and not choices):
             wanted = " and ".join(own) + (", or ra and dec" if observation.sky else "")
             raise ValueError(f"the places must be in the columns {wanted}; got {', '.join(table.names)}")

@@ -129,7 +129,8 @@ class Catalogue(Result, Sources):
         scale, unit = (3600 * pixel_area(sky) ** 0.5, " arcsec") if sky else (1, "")
         low, high = (f"{psf[name] * scale:.3g}" for name in ("smallest", "largest"))
         radius = f"{low}{unit}" if low == high else f"{low} to {high}{unit}"
-        return [f"A point has a half-energy radius of {radius}; {counted(int(psf['sources']), 'source')} showed it."]
+        learned = f", as learned from {counted(int(psf['sources']), 'source')}" * bool(psf["sources"])
+        return [f"A point has a half-energy radius of {radius}{learned}."]
 
 
 def _in_brief(table: "Table", dimension: int) -> "Table":

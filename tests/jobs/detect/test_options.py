@@ -127,3 +127,8 @@ def test_a_cameras_acceptance_is_background(real_data):
     found = bbnd.detect(real_data / "hess_empty_events.fits.gz")
     assert len(found) == 0
     assert 0.05 < found.psf["radius"] < 0.15  # degrees, from the file's own table
+
+
+def test_places_that_count_up_are_not_taken_for_an_index(rng):
+    places = np.c_[np.arange(1, 9), np.full(8, 20)]
+    assert bbnd.detect(rng.poisson(1, (40, 40)), at=places).positions == pytest.approx(places)

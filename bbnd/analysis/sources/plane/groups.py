@@ -82,7 +82,7 @@ def _net_light(scene: Scene, members: list[Component], width: float, places: Flo
         map_coordinates(blurred(binned(image, factor), width / factor), at, order=1, mode="nearest").T
         for image in (net, scene.raster.counts, scene.raster.response)
     )
-    return np.array([excess, np.sqrt(counts / (4 * np.pi)) * factor / width]) / np.maximum(exposed, 1e-300)
+    return np.array([excess, np.sqrt(counts / (4 * np.pi)) * factor / width]) / np.where(exposed > 0, exposed, np.inf)
 
 
 def _ridges(parts: list[Component], first: Ints, second: Ints) -> Floats:

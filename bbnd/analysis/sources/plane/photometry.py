@@ -30,6 +30,8 @@ def refit_points(scene: Scene, psf: Psf) -> None:
         scene.remove(*blend)
         samples = scene.round_point(own.place, own.radius, REACH)
         priors = [psf.prior(other.parameters[FLUX], other.place, fixed=other.forced) for other in blend]
+        for prior in priors:  # the search has settled which sources there are, and none may become another
+            prior.leeway[[king.X, king.Y]] = own.radius
         found = fit(samples, [other.parameters for other in blend], priors, SCALED)
         for other, parameters, covariance in zip(blend, found.parameters, found.covariances, strict=True):
             if other.forced:

@@ -95,7 +95,9 @@ def raster_of_events(
             response[coverage > 0] *= exposure(centres)
         response = response * (weights > 0) if over_background else weights
     volumes = weights * (steps.prod() * layout.frame.unit_volume) * (response > 0)
-    empty = Raster(np.zeros(shape), response, volumes, layout.window.low, steps, _rounding(layout))
+    # Events that share one coordinate say nothing about it, and would each look as sharp as a point.
+    rounding = np.where(np.ptp(layout.working_sites, axis=0) > 0, _rounding(layout), sides)
+    empty = Raster(np.zeros(shape), response, volumes, layout.window.low, steps, rounding)
     return _trusted(empty.with_events(np.repeat(layout.working_sites, cells.counts, axis=0)))
 
 

@@ -113,3 +113,7 @@ def test_a_mirror_gives_the_same_catalogue(rng):
     twins = rows_at(second, np.c_[161 - first["x"], first["y"]])
     assert len(first) == len(second) == 10
     assert abs((twins["net_counts"] - first["net_counts"]) / first["net_counts_error"]).max() < 0.5
+
+
+def test_events_along_a_line_are_no_string_of_points(rng):
+    assert len(bbnd.detect(np.c_[np.full(5000, 3.0), rng.uniform(0, 1000, 5000)], **STRICT)) == 0
