@@ -26,19 +26,19 @@ RUNS = {
 }
 #: Members that the library's own layers share, which the reference does not document.
 INTERNAL = {
-    "Cells": {"adjacency", "axes", "channels", "layout", "links", "statistics"},
+    "Cells": {"adjacency", "axes", "channels", "layout", "links", "statistics", "weighting"},
     "Blocks": {"history", "plain"},
-    "RateMap": {"band_in"},
+    "RateMap": {"band_in", "cell_boundaries", "cell_errors", "cell_rates"},
     "Sources": {"model", "source_of_cell", "position_covariances", "spreads"},
     "Catalogue": {"model", "source_of_cell", "position_covariances", "spreads", "report", "of"},
     "Clustering": {"report"},
     "LightCurve": {"report"},
-    "Table": {"alike", "channel_bounds", "responses", "kept", "lines", "place", "spread", "take"},
+    "Table": {"alike", "channel_bounds", "responses", "skies", "kept", "lines", "place", "spread", "take"},
     "TiledBlocks": {"merged"},
 }
 #: What functions return, which users do not construct.
 RESULTS = [bbnd.Blocks, bbnd.Cells, bbnd.Posterior, bbnd.Sources, bbnd.Clustering, bbnd.LightCurve]
-RESULTS += [Catalogue, Table, Image, Sequences, TiledBlocks]
+RESULTS += [bbnd.RateMap, Catalogue, Table, Image, Sequences, TiledBlocks]
 
 
 def signature(function):

@@ -91,7 +91,9 @@ def test_the_cells_and_the_prior_are_those_of_one_machine(client, rng, name):
 
     costs = {"false_alarm": 0.05, "penalty": None, "boundary_weight": None}
     rules, expected = whole_field_rules(laid.accounts, points.shape[1], PoissonGamma(), **costs)[0], coalesce(whole)
-    assert rules.prior[:2] == pytest.approx((expected.options["penalty"], expected.options["boundary_weight"]), rel=1e-5)
+    assert rules.prior[:2] == pytest.approx(
+        (expected.options["penalty"], expected.options["boundary_weight"]), rel=1e-5
+    )
     assert rules.model.beta == pytest.approx(PoissonGamma()._fitted(whole.statistics).beta, rel=1e-6, abs=0)
     assert tuple(settled.notes) == whole.notes
 
