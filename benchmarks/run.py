@@ -1,6 +1,6 @@
 """Run bbnd beside its peers, print the tables of docs/figures.md, and draw docs/scaling.png.
 
-It needs ``pip install -e ".[benchmarks]"`` and an idle machine, and takes about twenty minutes on two cores.
+It needs ``pip install -e ".[benchmarks]"`` and an idle machine, and takes about an hour on two cores.
 """
 
 import argparse
@@ -21,6 +21,7 @@ PARTS = {
     "depth": "sources:depth",
     "photometry": "sources:photometry",
     "false-sources": "sources:false_sources",
+    "catalogue-cost": "sources:cost",
     "surveys": "surveys:surveys",
     "battery": "clusters:battery",
     "clusters": "clusters:simulated",

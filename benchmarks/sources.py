@@ -1,5 +1,7 @@
 """How deep and how pure catalogues are, and how true their fluxes, beside a matched filter and sep."""
 
+import time
+import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -74,11 +76,13 @@ def depth() -> Iterator[str]:
 
 
 def _closest_pairs(rng: Generator, counts: int, finder: Callable[[Floats], Floats]) -> str:
-    """Return the least separation, in widths, at which 80% of equal pairs are resolved, beside as many lone sources."""
-    for separation in np.arange(1.5, 9, 0.5):
-        pairs, resolved = GRID[::2, None] + np.outer([-0.5, 0.5], [separation * WIDTH, 0]), 0
-        for _ in range(3):
-            found = finder(star_field(rng, np.vstack([*pairs, GRID[1::2]]), counts, WIDTH))
+    """Return the least separation, in widths, at which 80% of equal pairs are resolved. Most sources are single."""
+    for separation in np.arange(2, 9, 0.5):
+        resolved = 0
+        for _ in range(6):
+            places = rng.permutation(GRID)
+            pairs = places[:4, None] + np.outer([-0.5, 0.5], [separation * WIDTH, 0])
+            found = finder(star_field(rng, np.vstack([*pairs, places[4:]]), counts, WIDTH))
             resolved += sum(matched(pair, found, separation * WIDTH / 3) == 2 for pair in pairs)
         if resolved >= 0.8 * 24:
             return f"{separation:g}"
@@ -129,3 +133,28 @@ def false_sources(trials: int = 200) -> Iterator[str]:
     for name, (expected, real) in SMOOTH.items():
         rows = [[len(bbnd.detect(rng.poisson(expected), psf=psf)) for psf in (None, 2.5)] for _ in range(trials)]
         yield f"| {name} | {' | '.join(f'{share:.3f}' for share in np.mean(np.array(rows) > real, axis=0))} |"
+
+
+def _survey(side: int) -> Floats:
+    """Draw an image with a point for every 5,000 pixels, of 20 to 2,000 counts."""
+    rng, count = np.random.default_rng(0), side**2 // 5000
+    places = np.repeat(rng.uniform(0, side, (count, 2)), (20 / rng.uniform(0.01, 1, count)).astype(int), axis=0)
+    places += rng.normal(size=places.shape) * 1.5 / np.sqrt(rng.chisquare(3, (len(places), 1)) / 3)
+    return rng.poisson(0.1, (side, side)) + np.histogram2d(*places.T, side, [(0, side)] * 2)[0]
+
+
+def cost() -> Iterator[str]:
+    """Yield the time and traced memory of a whole catalogue, and its time over sep's."""
+    yield "| Pixels | Sources | Time | Over sep's | Memory |\n|---|---|---|---|---|"
+    bbnd.detect(_survey(200)).to_table()
+    for image in map(_survey, (1000, 3162)):
+        start = time.perf_counter()
+        rows = len(bbnd.detect(image).to_table())
+        middle, background = time.perf_counter(), sep.Background(image)
+        sep.extract(image - background, 3, err=background.globalrms, filter_kernel=np.outer(*[np.hanning(9)] * 2))
+        ours, theirs = middle - start, time.perf_counter() - middle
+        tracemalloc.start()
+        bbnd.detect(image)
+        peak = tracemalloc.get_traced_memory()[1] / 1e9
+        tracemalloc.stop()
+        yield f"| {image.size:,} | {rows:,} | {ours:.1f} s | {ours / theirs:.0f} | {peak:.2f} GB |"

@@ -33,7 +33,8 @@ _GROWTH = 2.5
 FEWEST_FOR_A_PSF = 3
 #: Pixels are commonly made about as large as a point's core: this is its radius, and the deviation of the log of that.
 GUESSED_RADIUS, GUESSED_DOUBT = 2.0, 0.5
-_MOST_FOR_THE_TAIL = 12
+#: These only bound the work, and take the most significant sources.
+_MOST_FOR_THE_TAIL, _MOST_TRIALS = 12, 500
 
 
 class GivenPsf(NamedTuple):
@@ -148,9 +149,10 @@ def narrowest_family(compact: list[Component]) -> list[Component]:
     compact = resolved if 2 * len(resolved) > len(compact) else compact
     widths = np.log([own.radius for own in compact])
     variances = np.array([2 / own.ratio for own in compact]) + (2 * _SCATTER) ** 2
-    alike = (widths[:, None] - widths) ** 2 < 2 * variances
+    trials = widths[:_MOST_TRIALS]
+    alike = (trials[:, None] - widths) ** 2 < 2 * variances
     support = alike @ (1 / variances)
-    narrowest = np.where(2 * support >= support.max(), widths, np.inf).argmin()
+    narrowest = np.where(2 * support >= support.max(), trials, np.inf).argmin()
     return [own for own, similar in zip(compact, alike[narrowest], strict=True) if similar]
 
 

@@ -1,7 +1,9 @@
 """The model of a field: its sources' components, over a smooth background."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Literal
 
 import numpy as np
@@ -17,6 +19,7 @@ _FAINTEST = 0.01
 #: The background follows nothing narrower than this many half-light radii of a point. One that it has not yet been
 #: told of then loses under 5% of its flux to it.
 _SMOOTHEST = 6
+_SQUARE = 64  # pixels, in the index of places
 _COMPASS = np.column_stack([np.cos(np.arange(12) * np.pi / 6), np.sin(np.arange(12) * np.pi / 6)])
 
 Kind = Literal["point", "extended", "hot pixel"]
@@ -46,6 +49,10 @@ class Component:
         return king.half_radius(self.parameters)
 
 
+def _square_of(place: Floats) -> tuple[int, int]:
+    return int(place[0] // _SQUARE), int(place[1] // _SQUARE)
+
+
 def box_round(place: Floats, reach: float) -> tuple[slice, slice]:
     """Return the pixels within some reach of a place, along each axis."""
     across, up = (slice(max(round(at - reach), 0), max(round(at + reach), 0)) for at in place.tolist())
@@ -57,7 +64,8 @@ class Scene:
 
     def __init__(self, raster: Raster) -> None:
         self.raster, self.area = raster, raster.area
-        self.components: dict[Component, list[float]] = {}  # with their places
+        self.components: dict[Component, tuple[int, int]] = {}  # each with the square that it lies in
+        self._squares: defaultdict[tuple[int, int], list[Component]] = defaultdict(list)
         self.points, self.extended = np.zeros((2, *raster.counts.shape))
         self.background = self.diffuse = raster.volumes * (max(raster.counts.sum(), 1) / raster.volumes.sum())
         self._mean_response = raster.response.sum() / self.area
@@ -69,8 +77,9 @@ class Scene:
 
     def near(self, place: Floats, distance: float) -> list[Component]:
         """Return the components within some distance of a place."""
-        x, y = place.tolist()
-        boxed = (own for own, (u, v) in self.components.items() if abs(u - x) < distance > abs(v - y))
+        (left, bottom), (right, top) = _square_of(place - distance), _square_of(place + distance)
+        squares = product(range(left, right + 1), range(bottom, top + 1))
+        boxed = (own for square in squares for own in self._squares.get(square, ()))
         return [own for own in boxed if math.dist(own.place, place) < distance]
 
     def add(self, *components: Component) -> None:
@@ -78,13 +87,14 @@ class Scene:
         for own in components:
             own.box, own.stamp = self.stamp_of(own.parameters)
             (self.extended if own.kind == "extended" else self.points)[own.box] += own.stamp
-            self.components[own] = own.place.tolist()
+            self.components[own] = _square_of(own.place)
+            self._squares[self.components[own]].append(own)
 
     def remove(self, *components: Component) -> None:
         """Take components out of the model."""
         for own in components:
             (self.extended if own.kind == "extended" else self.points)[own.box] -= own.stamp
-            del self.components[own]
+            self._squares[self.components.pop(own)].remove(own)
 
     def stamp_of(self, parameters: Floats) -> tuple[tuple[slice, slice], Floats]:
         """Return the box that a profile matters in, and its counts there."""

@@ -130,7 +130,8 @@ def _sort_by_width(judge: Judge, points: list[Component], given: GivenPsf | None
         psf = uniform_psf(scene, given.radius, *tail)
     elif points:
         psf = psf.with_tail(*tail)
-        known = {free for own, free in zip(compact, sized, strict=True) if own in points}
+        free_of = dict(zip(compact, sized, strict=True))
+        known = {free_of[own] for own in points if own in free_of}
         known = {own for own in known if not psf.sources or abs(psf.excess_width(own)) < RESOLVED / 2}
         alone = isolated(sized)
         psf = learn_widths(psf, alone, [own in known for own in alone])
