@@ -20,7 +20,13 @@ ROOT = Path(__file__).resolve().parents[2]
 def scatter(ax: Axes, points: Floats, labels: Ints) -> None:
     """Draw the background first."""
     for label in np.unique(labels):
-        ax.scatter(*points[labels == label].T, s=np.clip(1e4 / len(points), 1, 9), linewidths=0, **style(label))
+        ax.scatter(
+            points[labels == label, 0],
+            points[labels == label, 1],
+            s=np.clip(1e4 / len(points), 1, 9),
+            linewidths=0,
+            **style(label),
+        )
 
 
 def stars() -> Figure:

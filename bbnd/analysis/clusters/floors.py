@@ -33,24 +33,27 @@ def find_floors(land: Landscape, basin: Ints, least: float) -> tuple[list[float]
         floor = levels[np.searchsorted(volumes, volumes[-1] / 2)]
         outline = floor + land.twofold
         patch, stands = patches(land, basin, land.level > outline, outline, least)
-        if not _is_floor(land, floor, land.level[np.isin(basin, basin[stands])], len(np.unique(patch[stands])), least):
+        if not _is_floor(land, floor, basin, len(np.unique(patch[stands])), least):
             break
         floors.append(floor)
-        tops = np.flatnonzero(stands)[land.tops(np.unique(patch[stands], return_inverse=True)[1], stands)]
+        if stands.any():
+            tops = np.flatnonzero(stands)[land.tops(np.unique(patch[stands], return_inverse=True)[1], stands)]
         levels = levels[levels > outline]
     return floors, tops
 
 
-def _is_floor(land: Landscape, floor: float, levels: Floats, clumps: int, least: float) -> bool:
-    """Judge a floor by the `levels` round its clumps or, where those say nothing, by whether it fills the whole field.
+def _is_floor(land: Landscape, floor: float, basin: Ints, clumps: int, least: float) -> bool:
+    """Judge a floor by the levels round its peaks or, where those say nothing, by whether it fills the field.
 
     Many small clumps blur the levels between them. But mere tails would leave the field's corners and margins empty.
     """
+    risen = np.unique(basin[patches(land, basin, land.level > floor + land.twofold, floor, least)[1]])
+    levels = land.level[np.isin(basin, risen)]
     below, at, above = np.histogram(levels, floor + land.twofold * np.array([-1.5, -0.5, 0.5, 1.5]))[0]
     if at < below:  # this is only the flank of a lower floor
         return False
     root, rng = signed_root(at, above, 1, _GROWTH), np.random.default_rng(0)
-    if clumps >= _FEWEST and root > np.sqrt(least + MARGIN):
+    if max(clumps, len(risen)) >= _FEWEST and root > np.sqrt(least + MARGIN):
         # Bands and shells whose density varies are no floor, and have voids between their points.
         pairs = rng.choice(np.flatnonzero(abs(land.level - floor) <= land.twofold), (2, _PLACES))
         if _void_share(land, floor, land.points[pairs].mean(axis=0), 4) < 0.15:  # a true floor has 0.02
@@ -67,13 +70,13 @@ def _void_share(land: Landscape, floor: float, places: Floats, expected: float) 
     return float(np.mean(gaps > np.exp(-floor) * (expected / land.typical_rank) ** (1 / land.dimension)))
 
 
-def patches(land: Landscape, basin: Ints, high: Bools, outline: Floats | float, least: float) -> tuple[Ints, Bools]:
-    """Return each point's connected patch of `high` points in its basin, and whether that is significant.
+def patches(land: Landscape, basin: Ints, high: Bools, base: Floats | float, least: float) -> tuple[Ints, Bools]:
+    """Return each point's connected patch of `high` points in its basin, and whether that stands above the `base`.
 
-    No background is quite even, so a patch must exceed the level that is its `outline` (Hartigan's excess mass).
+    No background is quite even, so a cluster must stand above the level that outlines it (Hartigan's excess mass).
     """
     one, other = land.edges.T
     patch = components(len(basin), land.edges[high[one] & high[other] & (basin[one] == basin[other])])
-    volumes = np.exp(np.minimum(land.dimension * (outline - land.level), 0)) + 1e-300
+    volumes = np.exp(np.minimum(land.dimension * (base - land.level), 0)) + 1e-300
     roots = signed_root(np.bincount(patch), len(basin), np.bincount(patch, volumes), len(basin))
     return patch, high & (roots > np.sqrt(least + 2 * np.log(max(len(basin) / LISTED, 1))))[patch]

@@ -41,6 +41,12 @@ def test_overlapping_groups_keep_their_members(rng):
     assert adjusted_rand_score(truth, found.labels_) > 0.85
 
 
+def test_the_tails_of_a_grid_of_groups_are_never_a_background(rng):
+    for _ in range(12):
+        found = fit(*(rng.normal(5 * np.array(place), 1, (200, 2)) for place in np.ndindex(4, 4)))[0]
+        assert np.mean(found.labels_ < 0) < 0.02
+
+
 def test_many_small_clumps_stand_on_a_background(rng):
     clumps = [rng.normal((np.array(place) + 0.5) / 4, 0.0125, (15, 2)) for place in np.ndindex(4, 4)]
     found, truth = fit(rng.random((250, 2)), *clumps)
