@@ -31,17 +31,16 @@ NOISES: dict[str, Callable[[Generator, int], Floats]] = {
 }
 
 
-def wrong_noise(trials: int = 200, sizes: tuple[int, ...] = (50, 500)) -> Iterator[str]:
+def wrong_noise(trials: int = 200, size: int = 500) -> Iterator[str]:
     """Tabulate the share of flat series with false blocks, for 0.05 asked, and the share that are warned of."""
-    yield "| Noise | Values | False alarms, stated | Noted | False alarms, estimated |\n|---|---|---|---|---|"
+    yield "| Noise | False alarms, stated | Noted | False alarms, estimated |\n|---|---|---|---|"
     rng = np.random.default_rng(1)
     for name, draw in NOISES.items():
-        for size in sizes:
-            outcomes = []
-            for _ in range(trials):
-                stated, estimated = (_segment(draw(rng, size), noise) for noise in ("stated", "estimated"))
-                outcomes.append((len(stated) > 1, any("scatter" in note for note in stated.notes), len(estimated) > 1))
-            yield f"| {name} | {size} | {' | '.join(f'{share:.3f}' for share in np.mean(outcomes, axis=0))} |"
+        outcomes = []
+        for _ in range(trials):
+            stated, estimated = (_segment(draw(rng, size), noise) for noise in ("stated", "estimated"))
+            outcomes.append((len(stated) > 1, any("scatter" in note for note in stated.notes), len(estimated) > 1))
+        yield f"| {name} | {' | '.join(f'{share:.3f}' for share in np.mean(outcomes, axis=0))} |"
 
 
 def _segment(values: Floats, noise: str) -> bbnd.Blocks:

@@ -33,6 +33,11 @@ def radius_in_widths(tail: float, share: float = 0.5) -> float:
     return math.sqrt(2 * ((1 - share) ** -tail - 1) / tail)
 
 
+def share_beyond(parameters: Floats, half_radii: float) -> float:
+    """Return the share of the flux that lies beyond so many half-light radii."""
+    return (1 + (2 ** parameters[TAIL] - 1) * half_radii**2) ** (-1 / parameters[TAIL])
+
+
 def half_radius(parameters: Floats) -> float:
     """Return the radius of the circle whose area is that of the half-light ellipse."""
     return math.exp(parameters[LOG_WIDTH]) * radius_in_widths(parameters[TAIL])

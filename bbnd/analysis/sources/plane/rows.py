@@ -9,7 +9,7 @@ from bbnd.analysis.sources.plane import king
 from bbnd.analysis.sources.plane.flags import flags_of
 from bbnd.analysis.sources.plane.groups import Group, is_extended, parents_of, shape_of
 from bbnd.analysis.sources.plane.photometry import totals
-from bbnd.analysis.sources.plane.psf import Psf
+from bbnd.analysis.sources.plane.psf import REACH, Psf
 from bbnd.analysis.sources.plane.scene import Scene
 from bbnd.base.types import Bools, Floats, Ints
 
@@ -20,6 +20,8 @@ _OUTLINED = 0.1
 def measure(scene: Scene, psf: Psf | None, groups: list[Group], sites: Floats, raised: Bools) -> Measured:
     """Measure some sources. The cells have their `sites` in pixels, and are `raised` if their blocks are in a peak."""
     flux, error, exposure = np.reshape([totals(scene, group) for group in groups], (-1, 3)).T
+    # The far wings are extrapolated, and need not follow a King profile. Half of them is taken to be in doubt.
+    error = np.hypot(error, flux * [king.share_beyond(group[0].parameters, REACH) / 2 for group in groups])
     shapes = [shape_of(group) for group in groups]
     places, covariances, spreads = (
         np.reshape([shape[part] for shape in shapes], (-1, *size)) for part, size in enumerate([(2,), (2, 2), (2, 2)])

@@ -21,6 +21,7 @@ def test_half_of_the_flux_lies_within_the_half_light_radius(tail):
     parameters = king.profile(1, 100, 100, 6, tail)
     inside = np.hypot(*np.indices((200, 200)) - 99.5) < king.half_radius(parameters)
     assert king.render(parameters, 0, 0, inside.astype(float)).sum() == pytest.approx(0.5, abs=0.012)
+    assert king.share_beyond(parameters, 1) == pytest.approx(0.5)
 
 
 def test_a_shear_keeps_the_flux_and_gives_the_stated_spread():
