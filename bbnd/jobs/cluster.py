@@ -177,10 +177,12 @@ class Clustering(Result):
     def _summary(self) -> list[str]:
         rows, members = len(self.labels), int((self.labels >= 0).sum())
         lacking = f", of which {self._missing:,} lack a value" * (self._missing > 0)
+        fields = ", ".join(map(str, sorted(set(self._clusters.parent.tolist()) - {-1})))
         return [
             f"{counted(len(self), 'cluster') if len(self) else 'No clusters'} in {', '.join(self._names)}",
             *table_lines(self.to_table()),
             f"Of {counted(rows, 'row')}, {members:,} are in a cluster and {rows - members:,} in none{lacking}",
+            *[f"Others lie inside cluster {fields}, their parent, which may be just the field."] * bool(fields),
         ]
 
     def _members(self) -> "astropy.table.Table":

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from astropy.table import Table
 
+import bbnd
+
 STARS = Path(__file__).resolve().parents[2] / "data" / "stars.csv"
 
 
@@ -53,3 +55,8 @@ def test_scikit_learn_is_not_needed(tmp_path, rng):
     script = "import sys; sys.modules['sklearn'] = None; from bbnd.cli.main import main; sys.exit(main())"
     done = subprocess.run([sys.executable, "-c", script, "cluster", tmp_path / "t.txt", "--json"], capture_output=True)
     assert done.returncode == 0 and b"n_clusters" in done.stdout
+
+
+def test_a_peak_that_keeps_one_row_above_the_floor_is_no_cluster():
+    rng = np.random.default_rng(0)
+    assert len(bbnd.cluster(np.vstack([rng.random((5000, 2)), rng.normal(0.3, 0.03, (400, 2))]))) == 1

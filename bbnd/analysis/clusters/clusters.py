@@ -25,6 +25,10 @@ if TYPE_CHECKING:
     import networkx as nx
     from astropy.table import Table
 
+#: Even with nothing round them, fewer rows than this stand under two standard deviations high.
+_SMALLEST = 3
+_DOUBTFUL = 2.0
+
 
 @dataclass(frozen=True)
 class Cut:
@@ -77,6 +81,8 @@ class Clusters:
         notes = [*self.inputs.rows.notes, *self.survey.notes]
         if len(self) < (self.cut.n_clusters or 0):
             notes.append(Caution(f"Asked for {self.cut.n_clusters} clusters, but the density has only {len(self)}."))
+        if self.cut.n_clusters and (weak := int((self.significance < _DOUBTFUL).sum())):
+            notes.append(Caution(f"{weak} of the clusters that were asked for may be chance; see their significance."))
         return notes
 
     @cached_property
@@ -163,7 +169,7 @@ def cluster(points: Any, cut: Cut | None = None, **options: Any) -> Clusters:
 def _cut(inputs: Inputs, found: Survey, cut: Cut) -> Clusters:
     land, groups, count = found.land, found.groups, len(found.sample.values)
     if land is not None and groups is not None:
-        rows, least = np.bincount(found.sample.point_of_row, minlength=count), cut.min_cluster_size or 1
+        rows, least = np.bincount(found.sample.point_of_row, minlength=count), cut.min_cluster_size or _SMALLEST
         groups = with_least_size(land, groups, rows, least)
         if cut.n_clusters is not None:
             groups = with_least_size(land, with_count(land, groups, cut.n_clusters, rows, least), rows, least)

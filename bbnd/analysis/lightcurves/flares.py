@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 #: A block belongs to the flare beside it if it is this many standard deviations above the trend.
 _WING = 2.0
+#: At the ends it must also reach this share of the peak, unless it would be a flare by itself.
+_FAINT = 0.05
 
 
 def episodes(trend: Trend) -> list[slice]:
@@ -44,7 +46,7 @@ def find_flares(blocks: Blocks, trend: Trend, *, in_magnitudes: bool = False) ->
         steps = _from_the_lowest(trend.steps, wrapped=blocks.block_of_cell[0] == blocks.block_of_cell[-1])
         trend = trend._replace(steps=steps, expected=np.full(len(steps.sums), trend.expected[0]))
     steps = trend.steps
-    found = [flare for episode in episodes(trend) for flare in _divided(trend, episode)]
+    found = [flare for episode in episodes(trend) for flare in _divided(trend, _trimmed(trend, episode))]
     first, peaks, last = np.array(found, np.int64).reshape(-1, 3).T
     shared_before, shared_after = first == np.r_[-1, last][:-1], last == np.r_[first, -1][1:]
     excess = (steps.levels - trend.expected) * steps.amounts
@@ -62,6 +64,13 @@ def find_flares(blocks: Blocks, trend: Trend, *, in_magnitudes: bool = False) ->
         "complete": (first > 0) & (last < len(excess) - 1),
     }
     return with_units(Table(columns), dict.fromkeys(("start", "peak", "end"), "" if axis.is_date else axis.unit))
+
+
+def _trimmed(trend: Trend, episode: slice) -> slice:
+    """Leave off the outer blocks that are neither sure nor bright. A long one may be only an error of the trend."""
+    rise = (trend.steps.levels - trend.expected)[episode]
+    kept = episode.start + np.flatnonzero((trend.heights[episode] > trend.threshold) | (rise > _FAINT * rise.max()))
+    return slice(int(kept[0]), int(kept[-1]) + 1)
 
 
 def _divided(trend: Trend, episode: slice) -> list[tuple[int, int, int]]:

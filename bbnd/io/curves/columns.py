@@ -51,7 +51,7 @@ def find_roles(table: "Table", columns: Sequence[str] | None, notes: list[str]) 
     if (roles := None if table.is_event_list else _by_name(table) or _by_content(table)) is not None:
         errors = f" with errors {' and '.join(roles.errors)}" * bool(roles.errors)
         note = f"Read {roles.value}{errors} against {roles.time}"
-        notes.append(Caution(f"{note}; --columns chooses others.") if _is_unnamed(table) and errors else f"{note}.")
+        notes.append(Caution(f"{note}; --columns chooses others.") if _is_unnamed(table) else f"{note}.")
         if "net" not in key(roles.value) and (net := table.find("net_rate", "net_counts")):
             notes.append(Caution(f"{roles.value} includes the background; --columns {roles.time},{net} leaves it out."))
     return roles
@@ -130,8 +130,10 @@ def _by_content(table: "Table") -> Roles | None:
     """Recognise a light curve under other names: events never come at even steps, and have no errors."""
     numeric, named = _numeric(table), table.time_name
     if len(table.coordinate_names()) == 1 and len(numeric) == 2 and named == numeric[1]:
-        # The first column numbers the rows, which are bins if the second is like counts and not like times.
-        return Roles(numeric[0], numeric[1]) if _are_counts(_floats(table, numeric[1])) else None
+        # The first column numbers the rows. They are events if the second is named as times, or rises as they do.
+        values = _floats(table, numeric[1])
+        is_value = not names_a_time(numeric[1]) and key(numeric[1]) not in TIME_NAMES and (np.diff(values) < 0).any()
+        return Roles(numeric[0], numeric[1]) if is_value or _are_counts(values) else None
     time = named or numeric[0]
     others = [name for name in table.coordinate_names() if name != time]
     if len(others) == 2 and _is_error_of(table, *others):

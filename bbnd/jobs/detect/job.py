@@ -12,7 +12,7 @@ from bbnd.io.data.images import Image
 from bbnd.io.data.table import Table
 from bbnd.jobs.detect.events import band_columns, band_edges, time_columns
 from bbnd.jobs.detect.observe import Selection, observe
-from bbnd.jobs.detect.places import read_places
+from bbnd.jobs.detect.places import as_places, names_of, read_places
 from bbnd.jobs.detect.responses import given_psf
 from bbnd.jobs.detect.result import Catalogue
 from bbnd.jobs.detect.stack import stacked
@@ -63,7 +63,8 @@ def detect(
     mask : path or regions.Regions, optional
         DS9 regions to leave out.
     at : path, table, SkyCoord or array_like, optional
-        Places at which to measure a point. They are then the catalogue's rows, in order.
+        Places at which to measure a point. They are then the catalogue's rows, in order. An array holds rows of the
+        data's own x and y; a table may have ra and dec instead, and a name.
     bands : str or sequence, optional
         Edges in keV of the bands in which to count each source's events.
     smooth : bool
@@ -109,9 +110,10 @@ def detect(
         refuse("an image", bands=bands)
     known = Known(observation.exposure_at, observation.weight_at, observation.psf)
     known = known if psf is None else known._replace(psf=given_psf(psf, observation.sky))
+    at = None if at is None else as_places(at)
     places = None if at is None else read_places(at, observation)
     sources = find_sources(search_field(observation, maps, false_alarm), known, places)
-    further: dict[str, Any] = {}
+    further = names_of(at)
     if sources.model is not None and (events := observation.events) is not None:
         further |= {} if edges is None else band_columns(sources, events, edges)
         further |= {} if events.times is None else time_columns(sources, events)

@@ -10,14 +10,29 @@ from bbnd.jobs.field.observation import Observation
 from bbnd.jobs.inputs import about, as_data, is_path
 
 
-def read_places(at: Any, observation: Observation) -> Floats:
-    """Return places in the data's coordinates, from a table of those or of angles, a SkyCoord, or rows of x and y."""
+def as_places(at: Any) -> Any:
+    """Return places as a table, or as the SkyCoord that they are."""
+    if hasattr(at, "icrs"):
+        return at
     with about(f"--at {at}" if is_path(at) else "at"):
-        if hasattr(at, "icrs"):
-            return _from_sky(np.ravel(at.icrs.ra.deg), np.ravel(at.icrs.dec.deg), observation)
         table = as_data(np.atleast_2d(at) if isinstance(at, list | tuple | np.ndarray) and not _has_names(at) else at)
         if not isinstance(table, Table):
             raise ValueError("the places must be a table")
+        return table
+
+
+def names_of(places: Any) -> dict[str, Any]:
+    """Return the column that names some places, if they have one."""
+    name = places.find("name", "id", "target", "object", "source_name") if isinstance(places, Table) else None
+    return {"name": places.column(name).values} if name else {}
+
+
+def read_places(at: Any, observation: Observation) -> Floats:
+    """Return places in the data's coordinates, from a table of those or of angles, a SkyCoord, or rows of x and y."""
+    table = as_places(at)
+    with about("--at"):
+        if hasattr(table, "icrs"):
+            return _from_sky(np.ravel(table.icrs.ra.deg), np.ravel(table.icrs.dec.deg), observation)
         sky, own = table.sky(), [axis.name for axis in observation.cells.axes]
         on_sky = sky is not None and observation.sky is not None
         choices = [sky.names] if sky and on_sky else [pair for pair in (own, ["x", "y"]) if all(map(table.find, pair))]

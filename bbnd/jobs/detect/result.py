@@ -1,5 +1,6 @@
 """The result of a search for sources."""
 
+import re
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
@@ -86,8 +87,11 @@ class Catalogue(Result, Sources):
 
         def summary() -> list[str]:
             data = f"{counted(blocks.counts.sum(), 'event')} in {self._observation.description}"
-            found = f"{counted(len(self), 'source')} among {counted(len(blocks), 'block')}, from {data}"
-            return [found, *table_lines(_in_brief(table, self.positions.shape[1])), *self._psf_lines()]
+            found = f"{counted(len(self), 'source')} among {counted(len(blocks), 'block')}"
+            if limits := self.model is not None and any(group[0].forced for group in self.model.groups):
+                found = f"{counted(len(self), 'place')} measured, with 99% upper limits"
+            brief = _in_brief(table, self.positions.shape[1], limits=limits)
+            return [f"{found}, from {data}", *table_lines(brief), *self._psf_lines()]
 
         report = Report(
             json={
@@ -133,16 +137,10 @@ class Catalogue(Result, Sources):
         return [f"A point has a half-energy radius of {radius}{learned}."]
 
 
-def _in_brief(table: "Table", dimension: int) -> "Table":
-    """Keep the columns that fit a terminal."""
-    places = table.colnames[: 1 + dimension + 2 * ("position_angle" in table.colnames)]
-    return table[
-        [
-            *places,
-            "net_counts",
-            "net_counts_error",
-            "significance",
-            *["extended"] * ("extended" in table.colnames),
-            "flags",
-        ]
-    ]
+def _in_brief(table: "Table", dimension: int, *, limits: bool) -> "Table":
+    """Keep the columns that fit a terminal. Places on the sky make room for what the user asked for."""
+    asked = [name for name in table.colnames if name == "name" or re.fullmatch(r"hardness\d+", name)]
+    places = table.colnames[1 : 1 + dimension + 2 * ("position_angle" in table.colnames)]
+    places = places[2:] if (asked or limits) and "position_angle" in table.colnames else places
+    counts = ["net_counts", "net_counts_error", "net_counts_limit" if limits else "extended", "significance"]
+    return table[[name for name in ("source", *places, *counts, *asked, "flags") if name in table.colnames]]

@@ -343,3 +343,9 @@ def test_an_archives_table_needs_no_options(tmp_path, archive):
     assert sorted(first_band) == pytest.approx(sorted(levels), abs=0.04 * abs(levels[1] - levels[0]))
     assert abs(result.blocks.starts[1] - change) < 0.004 * (result.blocks.stops[-1] - result.blocks.starts[0])
     assert not [note for note in result.report().notes if "scatter" in note or "not positive" in note]
+
+
+def test_times_that_count_from_zero_are_no_index(rng):
+    rows = np.c_[np.arange(100.0), rng.normal(np.repeat([10, 15], 50))]
+    assert bbnd.lightcurve(rows, false_alarm=0.002).blocks.edges.tolist() == [-0.5, 49.5, 99.5]
+    assert bbnd.lightcurve(np.c_[rows[:, 0], np.sort(rows[:, 1])]).blocks.counts.sum() == 100  # numbered events

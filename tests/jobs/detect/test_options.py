@@ -37,11 +37,15 @@ def test_limits_hold_and_are_not_slack(rng):
 
 
 def test_places_on_the_sky_keep_their_order_and_one_off_the_field_has_no_counts(run, rng):
-    places = np.vstack([PLACES[[5, 0]], [[900, 900]]])
-    Table(sky().wcs_pix2world(places, 1), names=["ra", "dec"]).write("places.csv")
+    places = np.vstack([PLACES[[5, 0]], [[90_000, 900]]])
+    Table([["b", "a", "far"], *sky().wcs_pix2world(places, 1).T], names=["name", "ra", "dec"]).write("places.csv")
     image = save("image.fits", rng.poisson(0.1 + stars(300) + 600 * king(*PLACES[0])), sky())
     rows = run("detect", image, "--at", "places.csv", "--json").json["sources"]
     assert [row["net_counts"] for row in rows] == [pytest.approx(300, rel=0.25), pytest.approx(900, rel=0.15), None]
+    assert [(row["name"], row["significance"] > 20) for row in rows] == [("b", True), ("a", True), ("far", False)]
+    summary = run("detect", image, "--at", "places.csv")
+    assert "net_counts_limit" in summary.out
+    assert "1 of the places lie outside" in summary.out + str(summary.errors)
 
 
 def test_a_source_at_the_stated_sensitivity_is_found_half_of_the_time(rng):

@@ -1,5 +1,7 @@
 """Stacks, chosen backgrounds, trends, and what is handed on to the next tool."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from astropy.io import fits
@@ -174,3 +176,8 @@ def test_the_great_flare_of_pks_2155_is_not_taken_for_a_trend(real_data):
 
 def test_a_gbm_detector_that_starts_just_before_the_burst_needs_no_options(real_data):
     assert bbnd.lightcurve(real_data / "glg_ctime_n9_bn090926181_v00.pha").t90 == pytest.approx(13.76, abs=2)
+
+
+def test_a_faint_long_block_before_a_flare_is_no_part_of_it():
+    flares = bbnd.lightcurve(Path(__file__).resolve().parents[3] / "data" / "burst.csv").flares
+    assert flares["start"][0] == pytest.approx(0, abs=0.6)

@@ -68,7 +68,10 @@ class FieldModel:
         """Return the model whose sources are points at the given places, in order."""
         scene = copy.deepcopy(self.judge.scene, {id(self.raster): self.raster})
         groups = [[own] for own in photometry.force_points(scene, self.psf, self.pixels_of(points))]
-        return replace(self, judge=replace(self.judge, scene=scene, psf=self.psf), groups=groups)
+        unseen = sum(scene.exposure_of(own) <= 0 for (own,) in groups)
+        note = Caution(f"{unseen:,} of the places lie outside the observed field, and have no counts.")
+        judge = replace(self.judge, scene=scene, psf=self.psf)
+        return replace(self, judge=judge, groups=groups, notes=self.notes + (note,) * bool(unseen))
 
     def counts_among(self, points: Floats) -> Floats:
         """Return each source's net counts among some of the events, and their errors."""

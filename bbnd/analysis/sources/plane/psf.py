@@ -68,6 +68,7 @@ class Psf:
     def terms(self, places: Floats) -> Floats:
         """Return what the coefficients multiply, at some places."""
         x, y = (places[..., 0] - self.centre[0]) / self.reach, (places[..., 1] - self.centre[1]) / self.reach
+        x, y = np.minimum(np.maximum([x, y], -1), 1)  # beyond the field, it is as at the rim
         return np.array([x * 0 + 1, x, y, x * x + y * y]).T
 
     def width(self, places: Floats) -> Floats:

@@ -32,6 +32,7 @@ def measure(scene: Scene, psf: Psf | None, groups: list[Group], sites: Floats, r
     blur = np.where(extended, 0 if psf is None else psf.radius(places), radii)
     extents, widened = (np.sqrt(np.maximum(own**2 - blur**2, 0)) for own in (radii, widened))
     unseen = np.where(exposure > 0, 1, np.nan)
+    flux = np.where(flux * exposure < 1e-3, 0, flux)  # a fit only approaches zero
     net, net_error = flux * exposure * unseen, error * exposure * unseen
     limits = np.array([group[0].limit for group in groups]) * exposure
     owner, levels = _outlines(scene, groups, sites, raised)
