@@ -41,8 +41,8 @@ _BLURRIEST = 1 / 30
 #: Once the point-spread function is known, points get this share of the false alarms.
 _POINTS_SHARE = 0.75
 #: Each point that is found brings its own allowance of false ones, up to this many. At the default `false_alarm`, no
-#: field should then have more than a quarter of a false point.
-_MOST_ALLOWANCES = 6
+#: field should then have more than a fifth of a false point. From 4 to 6, real fields change by a few rows.
+_MOST_ALLOWANCES = 5
 
 
 def search(scene: Scene, alarms: float, proposals: Floats, given: GivenPsf | None) -> Judge:
