@@ -16,7 +16,8 @@ from bbnd.base.types import Floats
 from bbnd.calibration.peaks import peak_threshold
 
 #: No real source is a King profile to better than this. What is much fainter than the sources beneath it could be
-#: their misfit, however many counts it has, so this is added to its relative error.
+#: their misfit, however many counts it has, so this is added to its relative error. From 0.05 to 0.12, the
+#: catalogues of real fields of points change by a few rows.
 MISFIT = 0.08
 #: The tail with which a source of unknown shape is tested: a compromise that loses little on any.
 TRIAL_TAIL = 0.5

@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter
 from bbnd.base.types import Floats
 
 #: The background is averaged over about this many counts. Its error of 5% then costs a faint source little, and
-#: anything from 100 to 1,000 finds the same sources.
+#: from 200 to 800 the catalogues of real fields change by a few rows.
 _ENOUGH = 400
 #: Each level of the background is smoothed by a Gaussian of this many of its bins, which hides their corners.
 SMOOTHING = 1.5

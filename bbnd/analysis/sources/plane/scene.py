@@ -17,7 +17,7 @@ from bbnd.base.types import Floats
 #: A component is drawn until it falls to this share of the mean background. What lies beyond is smooth, and joins that.
 _FAINTEST = 0.01
 #: The background follows nothing narrower than this many half-light radii of a point. One that it has not yet been
-#: told of then loses under 5% of its flux to it.
+#: told of then loses little flux to it. From 4 to 9, the catalogues of real fields change by a few rows.
 _SMOOTHEST = 6
 _SQUARE = 64  # pixels, in the index of places
 _COMPASS = np.column_stack([np.cos(np.arange(12) * np.pi / 6), np.sin(np.arange(12) * np.pi / 6)])

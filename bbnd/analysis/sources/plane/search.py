@@ -34,7 +34,7 @@ from bbnd.base.progress import track
 from bbnd.base.types import Floats
 
 #: A scan proposes whatever comes within this many standard deviations of the threshold, as its filter is only roughly
-#: the best. Half as many again finds no more.
+#: the best. Half as many again changes the catalogues of real fields by a few rows.
 _MARGIN = 1.0
 #: No instrument's half-light radius is more than this share of the width of its field.
 _BLURRIEST = 1 / 30
