@@ -127,6 +127,13 @@ def _command(*arguments: str, **environment: str) -> float:
         return time.perf_counter() - start
 
 
+def _bare_plot() -> float:
+    imports = "import numba, scipy.spatial, shapely, astropy.table, io; from matplotlib import pyplot"
+    start = time.perf_counter()
+    subprocess.run([sys.executable, "-c", f"{imports}; pyplot.plot([0, 1]); pyplot.savefig(io.BytesIO())"], check=True)
+    return time.perf_counter() - start
+
+
 def _detect(path: Path) -> tuple[float, int]:
     return _command("detect", str(path.resolve())), peak_bytes(resource.RUSAGE_CHILDREN)
 
@@ -134,6 +141,7 @@ def _detect(path: Path) -> tuple[float, int]:
 def commands(images: list[Path]) -> Iterator[str]:
     """Yield the time that whole commands take, outputs included."""
     yield "| Command | Time |\n|---|---|"
+    yield f"| Importing the dependencies, and saving a bare plot | {min(_bare_plot() for _ in range(3)):.1f} s |"
     yield f"| `bbnd --help` | {min(_command('--help') for _ in range(3)):.2f} s |"
     with tempfile.TemporaryDirectory() as cache:
         yield f"| `bbnd demo`, first run | {_command('demo', NUMBA_CACHE_DIR=cache):.1f} s |"

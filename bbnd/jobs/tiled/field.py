@@ -66,11 +66,14 @@ class TiledTable:
 
     def cropped(self, client: "Client", window: Any, *, sky: bool) -> "TiledTable":
         """Leave out the events that lie outside a window."""
+        from dask import delayed
+
         axes = as_partitions(self.frame, self.names, _SAMPLE).axes
         crop = partial(_inside, axes=axes, window=read_window(window, axes, sky=sky), periods={0: 360.0} if sky else {})
         whole = self.frame[self.names]
         kept = whole.map_partitions(crop, meta=whole)
-        before, after = fetch(client.compute([own.map_partitions(len).sum() for own in (whole, kept)]), "cropping")
+        lengths = [delayed(sum)([delayed(len)(part) for part in own.to_delayed()]) for own in (whole, kept)]
+        before, after = fetch(client.compute(lengths), "cropping")
         if after == 0:
             raise ValueError("no event lies within the window")
         if after < before:

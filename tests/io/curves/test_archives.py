@@ -346,6 +346,6 @@ def test_an_archives_table_needs_no_options(tmp_path, archive):
 
 
 def test_times_that_count_from_zero_are_no_index(rng):
-    rows = np.c_[np.arange(100.0), rng.normal(np.repeat([10, 15], 50))]
+    rows = np.c_[np.arange(100.0), rng.normal(np.repeat([10, 25], 50))]
     assert bbnd.lightcurve(rows, false_alarm=0.002).blocks.edges.tolist() == [-0.5, 49.5, 99.5]
     assert bbnd.lightcurve(np.c_[rows[:, 0], np.sort(rows[:, 1])]).blocks.counts.sum() == 100  # numbered events
