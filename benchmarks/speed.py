@@ -2,6 +2,7 @@
 
 import os
 import resource
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -18,6 +19,7 @@ import numpy as np
 from numpy.random import Generator
 from scenes import regions
 
+import bbnd
 from bbnd.simulate.series import donoho_blocks
 
 
@@ -115,7 +117,9 @@ def speed(picture: Path) -> Iterator[str]:
         ax.legend()
         for size, (seconds, peak) in results.pop(next(iter(tools))).items():
             ran = {tool: sizes[size] for tool, sizes in results.items() if size in sizes}
-            peers = "; ".join(f"{tool} {own / seconds:,.3g}x, {top / 1e9:.2f} GB" for tool, (own, top) in ran.items())
+            peers = "; ".join(
+                f"{tool} {float(f'{own / seconds:.3g}'):,g}x, {top / 1e9:.2f} GB" for tool, (own, top) in ran.items()
+            )
             yield f"| {scene} | {size:,.0f} | {seconds:.3g} s, {peak / 1e9:.2f} GB | {peers} |"
     figure.savefig(picture, dpi=80)
 
@@ -143,9 +147,11 @@ def commands(images: list[Path]) -> Iterator[str]:
     yield "| Command | Time |\n|---|---|"
     yield f"| Importing the dependencies, and saving a bare plot | {min(_bare_plot() for _ in range(3)):.1f} s |"
     yield f"| `bbnd --help` | {min(_command('--help') for _ in range(3)):.2f} s |"
-    with tempfile.TemporaryDirectory() as cache:
-        yield f"| `bbnd demo`, first run | {_command('demo', NUMBA_CACHE_DIR=cache):.1f} s |"
-        yield f"| `bbnd demo`, compiled | {min(_command('demo', NUMBA_CACHE_DIR=cache) for _ in range(3)):.1f} s |"
+    with tempfile.TemporaryDirectory() as folder:  # a copy of the package, which has no compiled code beside it
+        shutil.copytree(Path(bbnd.__file__).parent, Path(folder, "bbnd"), ignore=shutil.ignore_patterns("__pycache__"))
+        times = [_command("demo", PYTHONPATH=folder, NUMBA_CACHE_DIR=folder) for _ in range(4)]
+    yield f"| `bbnd demo`, first run | {times[0]:.1f} s |"
+    yield f"| `bbnd demo`, compiled | {min(times[1:]):.1f} s |"
     for path in images:
         with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
             seconds, peak = pool.submit(_detect, path).result()
