@@ -43,7 +43,10 @@ def read_places(at: Any, observation: Observation) -> Floats:
         points = table.points(names)
         if points.kept is not None:
             raise ValueError(f"{table.place(int(points.kept.argmin()))} lacks a coordinate")
-        return _from_sky(*sky.to_icrs(*points.values.T), observation) if sky and on_sky else points.values
+        if not (sky and on_sky):
+            return points.values
+        ra, dec = sky.to_icrs(*points.values.T)
+        return _from_sky(ra, dec, observation)
 
 
 def _has_names(array: Any) -> bool:
