@@ -5,20 +5,22 @@ Dask workers and forked processes, and Ctrl-C is noticed between tasks.
 """
 
 import os
-import threading
+from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar, copy_context
+from functools import lru_cache
 from numbers import Integral
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 from bbnd.base.cores import available_cores
-from bbnd.base.progress import track
+from bbnd.base.progress import showing_progress, track
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _chosen: int | None = None
-_in_pool = threading.local()
+_in_task: ContextVar[bool] = ContextVar("within a task", default=False)
 
 
 def set_threads(threads: int | None) -> None:
@@ -61,14 +63,55 @@ def spans(total: int, size: int) -> list[tuple[int, int]]:
 def in_threads(job: Callable[[Task], Result], tasks: Iterable[Task], label: str | None = None) -> list[Result]:
     """Return ``job(task)`` for each task, in order. A `label` names the progress bar.
 
-    A job that calls this in its turn starts no more threads.
+    The caller takes tasks too, so it never waits for a thread to wake or to come free. A job that calls this in its
+    turn uses no more threads. If several tasks fail, the error of the first is raised.
     """
     tasks = list(tasks)
-    threads = min(thread_count(), len(tasks))
-    if threads <= 1 or getattr(_in_pool, "is_set", False):
+    if len(tasks) <= 1 or _in_task.get() or (spare := thread_count() - 1) == 0:
         return [job(task) for task in track(tasks, label, len(tasks))]
-    pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_in_pool, "is_set", True))
+    batch, helpers = _Batch(job, tasks), []
     try:
-        return list(track(pool.map(job, tasks), label, len(tasks)))
+        for _ in range(min(spare, len(tasks) - 1)):
+            helpers.append(_pool(spare).submit(copy_context().run, batch.work_until, len(tasks)))
+        for done in track(range(len(tasks)), label):
+            copy_context().run(batch.work_until, done + 1)
     finally:
-        pool.shutdown(cancel_futures=True)
+        batch.waiting.clear()
+        for helper in [helper for helper in helpers if not helper.cancel()]:
+            helper.result()
+    if batch.errors:
+        raise batch.errors.pop(min(batch.errors))
+    return [batch.results.pop(number) for number in range(len(tasks))]
+
+
+class _Batch(Generic[Task, Result]):
+    """Numbered tasks, which any number of threads take in order."""
+
+    def __init__(self, job: Callable[[Task], Result], tasks: list[Task]) -> None:
+        self.job, self.waiting = job, deque(enumerate(tasks))
+        self.results: dict[int, Result] = {}
+        self.errors: dict[int, Exception] = {}
+
+    def work_until(self, done: int) -> None:
+        """Do tasks until so many are done, none is left or one has failed. Call it in a context of its own."""
+        _in_task.set(True)
+        with showing_progress(False):
+            while len(self.results) < done and not self.errors:
+                try:
+                    number, task = self.waiting.popleft()
+                except IndexError:
+                    return
+                try:
+                    self.results[number] = self.job(task)
+                except Exception as error:
+                    self.errors[number] = error
+
+
+@lru_cache(maxsize=1)
+def _pool(threads: int) -> ThreadPoolExecutor:
+    """Keep the threads between calls, as starting them takes longer than many a task."""
+    return ThreadPoolExecutor(threads, "bbnd")
+
+
+if hasattr(os, "register_at_fork"):  # a child has none of its parent's threads
+    os.register_at_fork(after_in_child=_pool.cache_clear)
