@@ -8,8 +8,6 @@ from typing import Any
 
 from bbnd.cli import options as shared
 
-_UNTILED_OPTIONS = ("energy", "time", "hdu", "decimal", "date_order", "background", "at", "bands", "stack", "smooth")
-
 
 def add_options(parser: ArgumentParser) -> None:
     """Declare the options for a tiled field."""
@@ -26,12 +24,12 @@ def is_wanted(options: Namespace, path: str | list[str]) -> bool:
 
 def call(job: Callable[..., Any], path: str | list[str], options: Namespace) -> Any:
     """Run a job on one field in tiles, on the cluster that the options name."""
-    from bbnd.jobs.inputs import refuse
+    from bbnd.jobs.tiled.field import refuse_untiled
     from bbnd.tiled.connection import connected
 
     if len(options.files) != 1:
         raise ValueError("a tiled field must be the only input; put its partitions in one folder, and name that")
-    refuse("a tiled field", **{name: getattr(options, name, None) for name in _UNTILED_OPTIONS})
+    refuse_untiled(vars(options))
     if (method := getattr(options, "method", "auto")) not in ("auto", "coalesce"):
         raise ValueError(f"--method must be coalesce for a tiled field, got {method}")
     cluster = partial(connected, options.scheduler, options.workers, options.threads)

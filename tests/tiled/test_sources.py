@@ -3,6 +3,8 @@
 import json
 import pickle
 import zipfile
+from inspect import signature
+from unittest.mock import Mock, create_autospec
 
 import dask.array
 import numpy as np
@@ -14,6 +16,8 @@ from astropy.table import Table
 from scipy.spatial import KDTree
 
 import bbnd
+from bbnd.jobs.tiled.detect import detect_partitions
+from bbnd.jobs.tiled.field import TiledTable
 
 SQUARE = [(0, 1), (0, 1)]
 STRICT = {"false_alarm": 0.001}
@@ -191,3 +195,22 @@ def test_the_command_gives_one_machines_catalogue(command, rng, tmp_path):
 
     status, _, errors = command("survey", "--bands", "1,2", job="detect")
     assert (status, errors) == (1, "bbnd: survey: --bands does not apply to a tiled field\n")
+
+
+@pytest.mark.parametrize("name", sorted(signature(bbnd.detect).parameters.keys() - {"data", "tiled", "client"}))
+def test_every_argument_reaches_the_tiles_or_is_refused(monkeypatch, name):
+    monkeypatch.setattr("bbnd.jobs.detect.job.detect_partitions", job := create_autospec(detect_partitions))
+    given = {name: object()}
+    if name in signature(detect_partitions).parameters:
+        bbnd.detect("survey.parquet", tiled=True, **given)
+        assert job.call_args.kwargs[name] is given[name]
+    else:
+        with pytest.raises(ValueError, match=f"--{name.replace('_', '-')} does not apply to a tiled field"):
+            bbnd.detect("survey.parquet", tiled=True, **given)
+
+
+def test_a_table_is_sampled_once_for_both_its_longitudes_and_its_scales(client, monkeypatch, rng):
+    events = rng.random((500, 3)) * [360, 120, 1] - [0, 60, 0]
+    monkeypatch.setattr(TiledTable, "sample", sample := Mock(return_value=events))
+    found = bbnd.detect(dask.array.from_array(events), sky=True, window=[(0, 360), (-60, 60), (0, 1)], client=client)
+    assert (found.blocks.counts.sum(), sample.call_count) == (500, 1)

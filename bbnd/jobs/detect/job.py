@@ -12,7 +12,7 @@ from bbnd.io.data.images import Image
 from bbnd.io.data.table import Table
 from bbnd.jobs.detect.events import band_columns, band_edges, time_columns
 from bbnd.jobs.detect.observe import Selection, observe
-from bbnd.jobs.detect.places import as_places, names_of, read_places
+from bbnd.jobs.detect.places import read_places
 from bbnd.jobs.detect.responses import given_psf
 from bbnd.jobs.detect.result import Catalogue
 from bbnd.jobs.detect.stack import stacked
@@ -20,6 +20,7 @@ from bbnd.jobs.field.observation import Maps, Observation, search_field
 from bbnd.jobs.inputs import about, as_data, as_names, is_path, refuse
 from bbnd.jobs.space import Space
 from bbnd.jobs.tiled.detect import detect_partitions, is_partitioned
+from bbnd.jobs.tiled.field import refuse_untiled
 from bbnd.tiled.connection import connected
 
 
@@ -80,7 +81,8 @@ def detect(
     hdu, decimal, date_order : optional
         For a path, as for `read`.
     tiled : bool
-        Whether to search a Parquet file in tiles on Dask, as a folder of them or a Dask collection always is.
+        Whether to search a Parquet file in tiles on Dask, as a folder of them or a Dask collection always is. An
+        argument that does not apply to tiles is refused.
     events_per_tile, client : optional
         As for `segment_tiled`. Either one implies `tiled`.
 
@@ -95,12 +97,12 @@ def detect(
     >>> "ra" in bbnd.detect("data/field_events.fits").to_table().colnames
     True
     """
-    reading = {"hdu": hdu, "decimal": decimal, "date_order": date_order}
     if tiled or events_per_tile is not None or client is not None or is_partitioned(data):
-        refuse("a tiled field", background=background, at=at, bands=bands, energy=energy, time=time, **reading)
+        refuse_untiled(locals())
         options = {"exposure": exposure, "psf": psf, "mask": mask, "columns": columns, "false_alarm": false_alarm}
         options |= {"window": window, "sky": sky, "scales": scales, "events_per_tile": events_per_tile}
         return detect_partitions(data, cluster=partial(connected, client), **options)
+    reading = {"hdu": hdu, "decimal": decimal, "date_order": date_order}
     wanted = Selection(as_names(columns), energy, time, mask, Space(window, sky, scales))
     edges = None if bands is None else band_edges(bands.split(",") if isinstance(bands, str) else bands)
     observation, maps = _field(data if _is_several(data) else [data], exposure, background, wanted, reading)
@@ -110,10 +112,8 @@ def detect(
         refuse("an image", bands=bands)
     known = Known(observation.exposure_at, observation.weight_at, observation.psf)
     known = known if psf is None else known._replace(psf=given_psf(psf, observation.sky))
-    at = None if at is None else as_places(at)
-    places = None if at is None else read_places(at, observation)
+    places, further = (None, {}) if at is None else read_places(at, observation, "--at")
     sources = find_sources(search_field(observation, maps, false_alarm), known, places)
-    further = names_of(at)
     if sources.model is not None and (events := observation.events) is not None:
         further |= {} if edges is None else band_columns(sources, events, edges)
         further |= {} if events.times is None else time_columns(sources, events)

@@ -73,9 +73,8 @@ class Catalogue(Result, Sources):
         """
         if self.model is None:
             raise ValueError("sensitivity needs a field in the plane, searched on one machine")
-        return (
-            self.model.faintest_at(read_places(points, self._observation)) * (rate_scale(self._observation) or [1])[0]
-        )
+        places = read_places(points, self._observation, "points").points
+        return self.model.faintest_at(places) * (rate_scale(self._observation) or [1])[0]
 
     @property
     def _wcs(self) -> Any:

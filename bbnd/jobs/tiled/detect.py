@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -71,9 +71,10 @@ def detect_partitions(
     with cluster() as client:
         if window is not None:
             table = table.cropped(client, options["window"], sky=on_sky)
-        west = (-180.0 if table.sample(client)[:, 0].min() < 0 else 0.0) if on_sky else None
+        sample = cache(partial(table.sample, client))  # it reads every partition, so once at most
+        west = (-180.0 if sample()[:, 0].min() < 0 else 0.0) if on_sky else None
         if len(names) > 2 and scales is None:
-            options["scales"] = shallow_scales(table.sample(client), sky=on_sky)
+            options["scales"] = shallow_scales(sample(), sky=on_sky)
         options["events_per_tile"] = EVENTS_PER_TILE if events_per_tile is None else events_per_tile
         blocks = segment_tiled(
             table.frame, columns=names, false_alarm=false_alarm, skip_nan=True, client=client, **options

@@ -1,6 +1,6 @@
 """From Parquet partitions or a Dask collection, and the user's options, to the arguments of `segment_tiled`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,7 +17,7 @@ from bbnd.io.data.table import Table
 from bbnd.io.memory import from_memory
 from bbnd.jobs.default_columns import choice_note, named_positions
 from bbnd.jobs.field.maps import Lookup, read_map
-from bbnd.jobs.inputs import is_path
+from bbnd.jobs.inputs import is_path, refuse
 from bbnd.jobs.report import counted
 from bbnd.tiled.connection import require_dask
 from bbnd.tiled.partitions import as_partitions, open_parquet, read_events
@@ -32,6 +32,7 @@ Cluster = Callable[[], AbstractContextManager["Client"]]
 
 _FIRST_ROWS = 1000
 _SAMPLE = 100_000
+_UNTILED_OPTIONS = ("energy", "time", "hdu", "decimal", "date_order", "background", "at", "bands", "stack", "smooth")
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +80,11 @@ class TiledTable:
         if after < before:
             self.notes.append(f"Left out {before - after:,} of {before:,} events, which lie outside the window.")
         return replace(self, frame=kept)
+
+
+def refuse_untiled(options: Mapping[str, Any]) -> None:
+    """Refuse those of a command's options, or of a function's arguments, that tiles cannot honour."""
+    refuse("a tiled field", **{name: options.get(name) for name in _UNTILED_OPTIONS})
 
 
 def open_table(data: Any, columns: list[str] | None) -> TiledTable:
