@@ -20,6 +20,8 @@ _OF_THE_WHOLE = re.compile(
     r"(WCSNAME|L..POLE|RADESYS|EQUINOX|SPECSYS|SSYSOBS|VELOSYS|RESTFRQ|RESTWAV)[A-Z]?|RADECSYS|EPOCH|RESTFREQ|VELREF"
     r"|TIMESYS|MJDREF[IF]?|MJD-OBS|DATE-OBS|[AB]P?_(ORDER|\d_\d)"
 )
+#: astropy compresses at gzip's slowest level, which on a smooth map takes four times as long with tiles of 256 a side.
+_TILE = 32
 
 
 def write_image(values: NDArray[Any], source: Header, path: Path) -> None:
@@ -36,7 +38,7 @@ def write_planes(planes: dict[str, NDArray[Any]], coordinates: "fits.Header", pa
         if values.dtype.kind == "f":
             sizes = abs(values[np.isfinite(values) & (values != 0)])
             values = values.astype("f4" if ((sizes > 1e-37) & (sizes < 1e38)).all() else "f8")
-        tile = (1,) * (values.ndim - 2) + tuple(min(length, 256) for length in values.shape[-2:])
+        tile = (1,) * (values.ndim - 2) + tuple(min(length, _TILE) for length in values.shape[-2:])
         packing: dict[str, Any] = {"compression_type": "GZIP_1", "quantize_level": 0, "tile_shape": tile}
         hdus.append(fits.CompImageHDU(np.ascontiguousarray(values), coordinates.copy(), name, **packing))
     hdus.writeto(path, output_verify="silentfix")

@@ -13,6 +13,8 @@ from bbnd.io.data.images import Image
 _FAINTER = 4
 #: Fewer occupied pixels than this, or a smaller share of the image, are a source on an empty sky and not a field.
 _FEWEST_PIXELS, _LEAST_SHARE = 100, 0.01
+#: From about this radius on, a distance transform is the quicker way to dilate. The result is the same.
+_WIDE = 200
 
 
 def without_margin(image: Image) -> Image:
@@ -40,13 +42,28 @@ def unexposed_margin(occupied: Bools) -> Bools:
     if radius > min(occupied.shape):
         return margin
     pad = int(radius) + 2
-    centres = ndimage.distance_transform_edt(~np.pad(occupied, pad)) > radius
+    centres = ~_dilated(np.pad(occupied, pad), radius)
     parts = ndimage.label(centres)[0]
     # Roll the disc round the outside. It stops short of the outermost events, which have their share of sky too.
-    outside = ndimage.distance_transform_edt(parts != parts[0, 0])[pad:-pad, pad:-pad] <= radius - gap
+    outside = _dilated(parts == parts[0, 0], radius - gap)[pad:-pad, pad:-pad]
     parts = ndimage.label(outside)[0]
     margin = outside & (np.bincount(parts.ravel()) > np.pi * radius**2)[parts]
     return margin if 1 - margin.mean() >= _LEAST_SHARE else np.zeros_like(margin)
+
+
+def _dilated(marked: Bools, radius: float) -> Bools:
+    """Mark the pixels within a radius of a marked one, by laying down a disc's chords from the shortest on."""
+    if radius >= min(_WIDE, len(marked)):
+        return ndimage.distance_transform_edt(~marked) <= radius
+    dilated, chords, half = np.zeros_like(marked), marked.copy(), 0
+    for row in range(int(radius), -1, -1):
+        while (half + 1) ** 2 + row**2 <= radius**2:
+            half += 1
+            chords[:, half:] |= marked[:, :-half]
+            chords[:, :-half] |= marked[:, half:]
+        dilated[row:] |= chords[: len(marked) - row]
+        dilated[: len(marked) - row] |= chords[row:]
+    return dilated
 
 
 def _typical_gap(occupied: Bools) -> float:

@@ -9,9 +9,10 @@ from astropy.table import Table
 from astropy.wcs import WCS
 from astropy.wcs.utils import fit_wcs_from_points
 from regions import Regions
+from scipy import ndimage
 
 import bbnd
-from bbnd.jobs.field.field_of_view import unexposed_margin
+from bbnd.jobs.field.field_of_view import _dilated, unexposed_margin
 
 DATA = Path(__file__).resolve().parents[3] / "data"
 FIELD = (DATA / "field_events.fits", "--exposure", DATA / "field_exposure.fits.gz")
@@ -167,6 +168,12 @@ def test_a_field_of_view_among_zeros_is_not_a_source(run, rng, level):
     result = run("detect", "round.fits", "--json", "--false-alarm", "0.005").json
     assert result["sources"] == [] and result["blocks"][0]["volume"] == pytest.approx(seen.sum(), rel=0.1)
     assert not unexposed_margin(rng.poisson(level, (200, 200)) > 0).any()
+
+
+@pytest.mark.parametrize("radius", [0.5, 1, 2.9, 5, 17.3, 80])
+def test_dilation_agrees_with_the_distance_transform(rng, radius):
+    marked = rng.random((50, 70)) < 0.003
+    assert (_dilated(marked, radius) == (ndimage.distance_transform_edt(~marked) <= radius)).all()
 
 
 def test_a_lone_source_on_an_empty_sky_is_kept(run):
