@@ -52,7 +52,7 @@ def stacked(parts: list[Observation]) -> tuple[Observation, Maps]:
         SkyMap("the summed background", background.reshape(grid.shape), None, ""),
     )
     notes += [
-        f"Observation {number}: {note}"
+        type(note)(f"Observation {number}: {note}")
         for number, own in enumerate(parts, 1)
         for note in (*own.notes, *own.cells.notes)
     ]

@@ -12,8 +12,9 @@ from bbnd.api.coalescence import coalesce
 from bbnd.api.tessellation import cells_of_pixels, tessellate
 from bbnd.base.arrays import Points, as_counts
 from bbnd.base.axes import Axis
+from bbnd.base.notes import Caution
 from bbnd.base.timeline import Timeline
-from bbnd.base.types import Floats
+from bbnd.base.types import Floats, Ints
 from bbnd.geometry.cells import Cells
 from bbnd.io.data.headers import Header, number
 from bbnd.io.data.images import Image
@@ -26,6 +27,7 @@ from bbnd.jobs.field.source_space import SHALLOW, shallow_scales
 from bbnd.results.blocks import Blocks
 
 _NO_MAP = "With no exposure map, vignetting and chip gaps show in the blocks, and rates are not corrected for them."
+_TOO_SMOOTH = Caution("The image is far smoother than counts can be. If it is an exposure map, give it as --exposure.")
 
 
 class Maps(NamedTuple):
@@ -89,6 +91,8 @@ def observe_image(image: Image, maps: Maps) -> Observation:
     expected = None if background is None else background.on_image(sky, shape, notes, counts=True)
     if sky is not None and not any(maps):
         notes.append(_NO_MAP)
+    if _is_too_smooth(counts):
+        notes.append(_TOO_SMOOTH)
     weights = exposures
     if background is None and sky is not None and (shares := pixel_shares(sky, shape)) is not None:
         weights = shares if exposures is None else shares * exposures
@@ -166,6 +170,18 @@ def observe_events(
 def where_kept(weights: Lookup | None, kept: Test, places: Floats) -> Floats:
     """Return the weights at some places, or 0 at those that are not kept."""
     return kept(places) * (1.0 if weights is None else weights(places))
+
+
+def _is_too_smooth(counts: Ints) -> bool:
+    """Whether most pairs of neighbouring pixels that hold anything agree far better than Poisson counts do.
+
+    Given their sum n, two counts are binomial. For n of 20 or more, the square of their difference is under n / 10 with
+    a chance below 0.37, whatever their means. Half of 400 pairs is then over five standard deviations too many.
+    """
+    left, right = counts[:-1:2], counts[1::2]
+    sums = left + right
+    close = (sums >= 20) & (np.square(left - right, dtype=float) < sums / 10)
+    return bool(close.sum() > max(int(np.count_nonzero(sums)), 400) / 2)
 
 
 def _events_of(table: Table, points: Points, cells: Cells, good_times: Floats | None) -> Events:

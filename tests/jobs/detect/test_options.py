@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from astropy import units
 from astropy.io import fits
 from astropy.table import Table
 from astropy.wcs import WCS
@@ -136,3 +137,42 @@ def test_a_cameras_acceptance_is_background(real_data):
 def test_places_that_count_up_are_not_taken_for_an_index(rng):
     places = np.c_[np.arange(1, 9), np.full(8, 20)]
     assert bbnd.detect(rng.poisson(1, (40, 40)), at=places).positions == pytest.approx(places)
+
+
+@pytest.mark.parametrize(
+    ("places", "complaint"),
+    [
+        ("places.csv", " places.csv: the places must be in the columns x and y; got id, flux"),
+        ([[1, 2, 3]], r": the places must be rows of x and y, got shape \(1, 3\)"),
+        (np.empty((0, 2)), ": the places must be rows of x and y"),
+        ([[1, 2], [1, np.nan]], ": row 2 lacks a coordinate"),
+        (np.ma.masked_equal([[1, 2], [3, 4]], 4), ": row 2 lacks a coordinate"),
+        ([[10, 20]] * units.deg, ": the array must be numbers or quantities in pix"),
+    ],
+)
+def test_bad_places_are_refused_by_their_argument_and_file(tmp_path, monkeypatch, rng, places, complaint):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "places.csv").write_text("id,flux\n5,7.5\n9,2.5\n")
+    image = rng.poisson(1, (40, 40))
+    with pytest.raises(ValueError, match=f"^(--)?at{complaint}"):
+        bbnd.detect(image, at=places)
+    with pytest.raises(ValueError, match=f"^points{complaint}"):
+        bbnd.detect(image).sensitivity(places)
+
+
+def test_every_form_of_a_place_has_the_same_sensitivity(rng):
+    found = bbnd.detect(rng.poisson(1, (40, 40)), exposure=np.tile(np.linspace(1, 1.2, 40), (40, 1)))
+    forms = [(10, 30), [[10, 30]] * units.pix, {"y": [30], "x": [10]}, np.rec.fromarrays([[30], [10]], names="y,x")]
+    assert {found.sensitivity(form).item() for form in forms} == {found.sensitivity([[10.0, 30.0]]).item()}
+    assert found.sensitivity((30, 10)) != found.sensitivity((10, 30))
+
+
+def test_an_exposure_map_that_is_given_as_counts_gets_a_caution_even_in_a_stack(rng):
+    exposure = np.rint(300 - X / 10).astype(int)
+    assert "far smoother than counts" in str(bbnd.detect(exposure))
+    assert "Observation 2: The image is far smoother" in str(bbnd.detect([rng.poisson(exposure), exposure]))
+
+
+@pytest.mark.parametrize("level", [0.01, 1, 10, 21, 1e4])
+def test_counts_are_never_too_smooth(rng, level):
+    assert "smoother" not in str(bbnd.detect(rng.poisson(level, (30, 30))))
