@@ -11,7 +11,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
 from functools import lru_cache
 from numbers import Integral
-from typing import Generic, TypeVar
+from operator import call
+from typing import Any, Generic, TypeVar
 
 from bbnd.base.cores import available_cores
 from bbnd.base.progress import showing_progress, track
@@ -82,6 +83,11 @@ def in_threads(job: Callable[[Task], Result], tasks: Iterable[Task], label: str 
     if batch.errors:
         raise batch.errors.pop(min(batch.errors))
     return [batch.results.pop(number) for number in range(len(tasks))]
+
+
+def together(*jobs: Callable[[], Any]) -> list[Any]:
+    """Return the results of some different jobs, done at the same time."""
+    return in_threads(call, jobs)
 
 
 class _Batch(Generic[Task, Result]):
