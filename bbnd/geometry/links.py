@@ -1,7 +1,7 @@
 """Making and pruning adjacency lists."""
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csr_array
 
 from bbnd.base.adjacency import Adjacency, as_matrix, from_matrix
 from bbnd.base.types import Ints
@@ -17,9 +17,18 @@ def unlink(links: Adjacency, first: Ints, second: Ints) -> Adjacency:
 
 def link_pairs(cells: int, first: Ints, second: Ints) -> Adjacency:
     """Link pairs of different cells, which may be repeated and in either order, with boundaries of 1."""
+    return link_table(table_of_pairs(cells, first, second))
+
+
+def table_of_pairs(cells: int, first: Ints, second: Ints) -> csr_array:
+    """Mark each pair once, in the row of its lower cell. Such tables can be added."""
     ends = np.minimum(first, second), np.maximum(first, second)
-    rows = coo_array((np.ones(len(first), bool), ends), shape=(cells, cells)).tocsr()
-    return link_both_ways(np.diff(rows.indptr).astype(np.int32), rows.indices.astype(np.int32, copy=False))
+    return coo_array((np.ones(len(first), bool), ends), shape=(cells, cells)).tocsr()
+
+
+def link_table(table: csr_array) -> Adjacency:
+    """Link the pairs that a table marks, with boundaries of 1."""
+    return link_both_ways(np.diff(table.indptr).astype(np.int32), table.indices.astype(np.int32, copy=False))
 
 
 def link_both_ways(face_counts: Ints, later: Ints) -> Adjacency:

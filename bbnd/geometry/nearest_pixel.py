@@ -7,26 +7,31 @@ import math
 
 import numpy as np
 
-from bbnd.base.compiled import kernel, step
+from bbnd.base.compiled import step
 from bbnd.base.threads import in_threads, spans
 from bbnd.base.types import Floats, Ints
+from bbnd.base.unsigned import unsigned_kernel
 
 _PIXELS_A_TASK = 2**17
 #: The multiplier of Fibonacci hashing: 2**64 over the golden ratio.
 _GOLDEN = 0x9E3779B97F4A7C15
 
 
-def share_out(cell_of_pixel: Ints) -> None:
-    """Give each pixel that has no cell, and is -1, to the nearest one that has. Ties favour no direction."""
+def share_out(cell_of_pixel: Ints) -> Floats:
+    """Give each pixel that has no cell, and is -1, to the nearest one that has, and return how far that is.
+
+    Ties favour no direction.
+    """
     shape, squares = cell_of_pixel.shape, np.zeros(cell_of_pixel.shape)
     for axis, length in enumerate(shape):
         lines = (math.prod(shape[:axis]), length, -1)
         cells, gaps = cell_of_pixel.reshape(lines), squares.reshape(lines)
         tasks = spans(cells.size // length, max(1, _PIXELS_A_TASK // length))
         in_threads(lambda span: _along_lines(cells, gaps, *span), tasks, "cells")  # noqa: B023
+    return np.sqrt(squares, out=squares)
 
 
-@kernel
+@unsigned_kernel
 def _along_lines(cells: Ints, squares: Floats, first: int, stop: int) -> None:
     """Along the middle axis, let each pixel take the cell whose parabola of squared distance is lowest there."""
     length, inner = cells.shape[1:]

@@ -1,17 +1,19 @@
 """Cells of an image or a cube: each occupied pixel, with the empty ones nearest to it unless they are too many."""
 
+import math
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
+from operator import add
 
 import numpy as np
 import shapely
-from scipy.ndimage import binary_erosion
+from scipy.sparse import csr_array
 
-from bbnd.base.adjacency import Adjacency
+from bbnd.base.threads import together
 from bbnd.base.types import Bools, Floats, Ints
 from bbnd.geometry.cells import Cells
 from bbnd.geometry.empty_space import free_empty_space
-from bbnd.geometry.links import link_pairs
+from bbnd.geometry.links import link_table, table_of_pairs
 from bbnd.geometry.nearest_pixel import share_out
 from bbnd.geometry.window.shape import Window, make_window
 
@@ -103,14 +105,16 @@ def pixel_cells(counts: Ints, weights: Floats, frame: PixelFrame) -> Cells:
         pixels = np.array([usable.argmax()])
     # Unusable pixels are shared out too while neighbours are found, so that cells meet across a gap.
     cell_of_pixel = np.full(counts.shape, -1, np.int32)
-    cell_of_pixel.flat[pixels] = np.arange(len(pixels))
+    cell_of_pixel.ravel()[pixels] = np.arange(len(pixels))
     if len(pixels) < counts.size:
-        share_out(cell_of_pixel)
         held = counts.ravel()[pixels] * usable.ravel()[pixels]
-        pixels = np.append(pixels, free_empty_space(cell_of_pixel, pixels, held, weights))
-    links = _touching(cell_of_pixel, len(pixels))
-    volumes = np.bincount(cell_of_pixel.ravel(), weights.ravel())
-    sizes = np.bincount(cell_of_pixel.ravel(), (pixel_volumes(frame.edges) * usable).ravel())
+        pixels = np.append(pixels, free_empty_space(cell_of_pixel, share_out(cell_of_pixel), pixels, held, weights))
+    *tables, volumes, sizes = together(
+        *(partial(_touching, cell_of_pixel, len(pixels), axis) for axis in range(counts.ndim)),
+        lambda: np.bincount(cell_of_pixel.ravel(), weights.ravel()),
+        lambda: np.bincount(cell_of_pixel.ravel(), (pixel_volumes(frame.edges) * usable).ravel()),
+    )
+    links = link_table(reduce(add, tables))
     at_edge, at_wall = np.zeros((2, len(pixels)), bool)
     at_edge[cell_of_pixel[usable & ~_interior(usable)]] = True
     for axis in range(counts.ndim):
@@ -123,15 +127,18 @@ def pixel_cells(counts: Ints, weights: Floats, frame: PixelFrame) -> Cells:
 
 def _interior(usable: Bools) -> Bools:
     """Mark the pixels that have usable ones on every side, along the axes that are more than one pixel long."""
-    return binary_erosion(usable.squeeze() if usable.size > 1 else usable).reshape(usable.shape)
+    interior = usable & (usable.size > 1)
+    for axis in np.flatnonzero(np.array(usable.shape) > 1):
+        inner, own = np.moveaxis(interior, axis, 0), np.moveaxis(usable, axis, 0)
+        inner[1:-1] &= own[:-2] & own[2:]
+        inner[[0, -1]] = False
+    return interior
 
 
-def _touching(cell_of_pixel: Ints, cells: int) -> Adjacency:
-    """Link the cells that hold pixels side by side."""
-    firsts, seconds = [], []
-    for axis in range(cell_of_pixel.ndim):
-        before, after = (cell_of_pixel[(slice(None),) * axis + (part,)] for part in (slice(-1), slice(1, None)))
-        differ = before != after
-        firsts.append(before[differ])
-        seconds.append(after[differ])
-    return link_pairs(cells, np.concatenate(firsts), np.concatenate(seconds))
+def _touching(cell_of_pixel: Ints, cells: int, axis: int) -> csr_array:
+    """Tabulate the pairs of cells that hold pixels side by side along an axis."""
+    differ = np.zeros(cell_of_pixel.shape, bool)
+    lines = np.moveaxis(cell_of_pixel, axis, 0)
+    np.not_equal(lines[:-1], lines[1:], out=np.moveaxis(differ, axis, 0)[:-1])
+    before, stride = np.flatnonzero(differ), math.prod(differ.shape[axis + 1 :])
+    return table_of_pairs(cells, cell_of_pixel.take(before), cell_of_pixel.take(before + stride))

@@ -3,10 +3,12 @@
 import networkx as nx
 import numpy as np
 import pytest
-from scipy.ndimage import distance_transform_edt
+from scipy.ndimage import binary_erosion, distance_transform_edt
+from scipy.spatial.distance import cdist
 
 import bbnd
 from bbnd.api.tessellation import cells_of_pixels
+from bbnd.geometry.empty_space import _nearest
 
 
 @pytest.mark.parametrize("shape", [(5, 7), (3, 4, 5), (1, 6), (2, 2, 3, 2), (1, 1)])
@@ -116,3 +118,20 @@ def test_a_patch_in_empty_space_keeps_its_rim_and_its_rate(rng, mean):
 def test_noise_has_no_empty_cells(rng, mean):
     exposure = np.exp(-2 * (np.mgrid[-1:1:150j, -1:1:150j] ** 2).sum(axis=0))
     assert all(cells_of_pixels(rng.poisson(mean * exposure), exposure=exposure).counts.all() for _ in range(10))
+
+
+@pytest.mark.parametrize(("dimension", "side"), [(2, 1), (2, 7), (3, 3), (2, 1000)])
+def test_boxes_find_the_same_neighbours_as_a_full_search(rng, dimension, side):
+    sites = np.unique(abs(rng.standard_t(2, (600, dimension)) * 10).clip(0, 200).astype(np.int32), axis=0)
+    centres = np.append(rng.choice(len(sites) - 1, 12, replace=False), len(sites) - 1)
+    radii, nearest = _nearest(sites.T, centres, np.arange(1, 17), side)
+    distances = cdist(sites[centres], sites)
+    np.testing.assert_allclose(radii, np.sort(distances)[:, :16])
+    np.testing.assert_allclose(np.take_along_axis(distances, nearest, 1), radii)
+
+
+@pytest.mark.parametrize("shape", [(12, 15), (1, 30), (2, 9), (6, 1, 7), (5, 6, 7)])
+def test_cells_beside_a_wall_or_a_mask_are_at_the_edge(rng, shape):
+    mask = rng.random(shape) < 0.1
+    layout = cells_of_pixels(np.ones(shape, int), mask=mask).layout
+    np.testing.assert_array_equal(layout.at_edge, ~binary_erosion(~mask.squeeze())[~mask.squeeze()])
