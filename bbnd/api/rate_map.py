@@ -20,7 +20,7 @@ from bbnd.models.model import prepare
 from bbnd.results.blocks import Blocks
 from bbnd.results.rate_map import RateMap
 from bbnd.search.graph.engine import search
-from bbnd.search.graph.expand import rim_labels
+from bbnd.search.graph.expand import touching_others
 from bbnd.search.graph.halves import cells_of_half
 from bbnd.search.graph.partition import Graph, as_graph, connected_parts, contract
 from bbnd.search.graph.shrinkage import mixed, shrunk_rates
@@ -75,7 +75,7 @@ def _draw(cells: Cells, whole: Graph, half: Ints, partition: Callable[[Graph], I
     grouped = contract(whole, group)
     labels = partition(graph_of_groups(cells, grouped, hosts, group, half[hosts]))
     rates, variances = shrunk_rates(grouped, connected_parts(grouped.adjacency, labels), rng)
-    on_boundary = rim_labels(whole.adjacency, labels[group]) >= 0
+    on_boundary = touching_others(whole.adjacency, labels[group])
     return np.vstack([np.array([rates, rates**2, variances])[:, group], on_boundary])
 
 

@@ -19,7 +19,7 @@ from bbnd.geometry.voronoi.cells import Field
 from bbnd.geometry.voronoi.nearest import index_sites, nearest_sites
 from bbnd.geometry.window.given import wrap_into
 from bbnd.geometry.window.shape import Window
-from bbnd.search.graph.expand import rim_labels
+from bbnd.search.graph.expand import touching_others
 from bbnd.tiled.cells import Tile
 from bbnd.tiled.intake import Intake
 from bbnd.tiled.patches import Verdict
@@ -121,7 +121,7 @@ def make_canvas(field: Field, bounds: Window, intake: Intake, cells: int) -> Can
 def draw_leaf(tile: Tile, patch_of_node: Ints, verdict: Verdict, *, canvas: Canvas, convex: bool) -> Leaf:
     """Reduce a tile to its page. In a window that is not convex, blocks can also face each other across a gap."""
     seen = verdict.place_of_patch[patch_of_node]
-    on_rim = (rim_labels(tile.graph.adjacency, seen)[tile.own] >= 0) | (tile.at_wall & (not convex))
+    on_rim = touching_others(tile.graph.adjacency, seen)[tile.own] | (tile.at_wall & (not convex))
     place, counts, sites = seen[tile.own], tile.graph.statistics[tile.own, 0], canvas.frame.outward(tile.positions)
     present, part = np.unique(place, return_inverse=True)
     highest = np.zeros(canvas.side**2, np.float64)

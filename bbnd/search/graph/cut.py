@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bbnd.base.adjacency import Adjacency
-from bbnd.base.compiled import kernel, step
 from bbnd.base.types import Floats, Ints
+from bbnd.base.unsigned import unsigned_kernel, unsigned_step
 
 #: Flows below this are rounding error.
 _TINY = 1e-5
@@ -44,7 +44,7 @@ def best_set(costs: Adjacency, gains: Floats) -> Ints:
     return np.flatnonzero(height == _TRAPPED)
 
 
-@kernel
+@unsigned_kernel
 def _push(costs: Adjacency, flow: _Flow, active: int, ceiling: int) -> int:
     """Push the active nodes' excess downhill. Those that rise above the ceiling stay active; returns their number."""
     start, neighbour, _ = costs
@@ -90,7 +90,7 @@ def _push(costs: Adjacency, flow: _Flow, active: int, ceiling: int) -> int:
     return stuck
 
 
-@kernel
+@unsigned_kernel
 def _measure_heights(costs: Adjacency, flow: _Flow, active: int) -> tuple[int, int]:
     """Give every node that the active ones can reach its true height, and list anew those whose excess can move.
 
@@ -137,7 +137,7 @@ def _measure_heights(costs: Adjacency, flow: _Flow, active: int) -> tuple[int, i
     return active, highest
 
 
-@step
+@unsigned_step
 def _after(position: int, length: int) -> int:
     """Step round a circular queue."""
     return position + 1 if position + 1 < length else 0

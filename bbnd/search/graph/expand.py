@@ -6,21 +6,22 @@ This is the expansion move of Boykov, Veksler and Zabih (2001), confined to the 
 import numpy as np
 
 from bbnd.base.adjacency import Adjacency
-from bbnd.base.compiled import kernel, step
 from bbnd.base.types import Bools, Floats, Ints
+from bbnd.base.unsigned import unsigned_kernel, unsigned_step
 from bbnd.search.graph.cut import best_set
-from bbnd.search.graph.moves import Moves
-from bbnd.search.graph.partition import Graph, Groups, connected_parts, group, label_count
+from bbnd.search.graph.moves import Labelling, Moves
+from bbnd.search.graph.partition import Graph, Groups, connected_parts, group, in_spans, label_count
 
 #: A band holds at most this many times the nodes that touch its block. Farther moves are made on coarser graphs, so
 #: twice the depth finds no better partitions.
 _DEPTH = 2
 
 
-def propose_expansions(
-    graph: Graph, labels: Ints, rates: Floats, rims: Groups, boundary_weight: float, blocks: Ints
-) -> Moves:
-    """Return the connected sets that would rather belong to one of `blocks`. All the bands are cut as one graph."""
+def propose_expansions(now: Labelling, rims: Groups, boundary_weight: float, span: tuple[int, int]) -> Moves:
+    """Return the connected sets that would rather belong to one of a span of blocks, whose bands are cut as one."""
+    graph, labels, (counts, volumes) = now.graph, now.labels, now.statistics.T
+    blocks = np.arange(*span, dtype=np.int32)
+    rates = np.maximum(counts, 0.2) / np.where(now.sizes, volumes, 1)  # an empty block must still have a logarithm
     band_start, node, gains = _bands(graph, labels, rates, np.log(rates), rims, boundary_weight, blocks)
     bands = Groups(band_start, node)
     costs = Adjacency(*_band_graph(graph.adjacency, labels, bands, blocks, boundary_weight, gains))
@@ -31,13 +32,21 @@ def propose_expansions(
     return Moves(start, node[member], blocks[np.searchsorted(band_start, member[start[:-1]], side="right") - 1])
 
 
-def rim_labels(adjacency: Adjacency, labels: Ints, near: Ints | None = None) -> Ints:
-    """Return the label of each node that touches another block, and -1 for the rest; or only `near` some nodes."""
-    looked_at = np.ones(len(labels), bool) if near is None else _at_or_beside(adjacency, near)
-    return _rim_labels(adjacency, labels, looked_at)
+def touching_others(adjacency: Adjacency, labels: Ints, near: Ints | None = None) -> Bools:
+    """Mark the nodes that touch another block, or only those `near` some nodes."""
+    marked = np.ones(len(labels), bool) if near is None else _at_or_beside(adjacency, near)
+    in_spans(_unmark_inner, len(labels), adjacency, labels, marked)
+    return marked
 
 
-@kernel
+def list_rims(now: Labelling, near: Ints | None) -> Groups:
+    """List the nodes of each block that touch another, or only those `near` some nodes."""
+    nodes = np.flatnonzero(touching_others(now.graph.adjacency, now.labels, near)).astype(np.int32)
+    start, member = group(now.labels.take(nodes), len(now.sizes))
+    return Groups(start, nodes.take(member))
+
+
+@unsigned_kernel
 def _at_or_beside(adjacency: Adjacency, nodes: Ints) -> Bools:
     start, neighbour, _ = adjacency
     marked = np.zeros(len(start) - 1, np.bool_)
@@ -48,20 +57,18 @@ def _at_or_beside(adjacency: Adjacency, nodes: Ints) -> Bools:
     return marked
 
 
-@kernel
-def _rim_labels(adjacency: Adjacency, labels: Ints, looked_at: Bools) -> Ints:
+@unsigned_kernel
+def _unmark_inner(adjacency: Adjacency, labels: Ints, marked: Bools, first: int, stop: int) -> None:
     start, neighbour, _ = adjacency
-    rim = np.empty(len(labels), np.int32)
-    for node in range(len(labels)):
-        differs = 0
-        if looked_at[node]:
+    for node in range(first, stop):
+        if marked[node]:
+            differs = 0
             for arc in range(start[node], start[node + 1]):
                 differs |= labels[neighbour[arc]] ^ labels[node]
-        rim[node] = labels[node] if differs else -1
-    return rim
+            marked[node] = differs != 0
 
 
-@kernel
+@unsigned_kernel
 def _bands(
     graph: Graph, labels: Ints, rates: Floats, log_rates: Floats, rims: Groups, boundary_weight: float, blocks: Ints
 ) -> tuple[Ints, Ints, Floats]:
@@ -78,7 +85,7 @@ def _bands(
         rim = rims.node[rims.start[block] : rims.start[block + 1]]
         first, position, limit = size, -len(rim), len(labels)  # negative positions run through the rim
         while position < size - first < limit:
-            inner = rim[position] if position < 0 else band[first + position]
+            inner = rim[len(rim) + position] if position < 0 else band[first + position]
             for arc in range(start[inner], start[inner + 1]):
                 node = neighbour[arc]
                 own = labels[node]
@@ -100,7 +107,7 @@ def _bands(
     return band_start, band[:size], gains[:size]
 
 
-@step
+@unsigned_step
 def _grown(array: Ints, used: int, room: int) -> Ints:
     """Return a longer array that starts with the same `used` items."""
     longer = np.empty(room, array.dtype)
@@ -109,7 +116,7 @@ def _grown(array: Ints, used: int, room: int) -> Ints:
     return longer
 
 
-@kernel
+@unsigned_kernel
 def _band_graph(
     adjacency: Adjacency, labels: Ints, bands: Groups, blocks: Ints, boundary_weight: float, gains: Floats
 ) -> tuple[Ints, Ints, Floats]:

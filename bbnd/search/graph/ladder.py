@@ -5,6 +5,7 @@ is. Here the cells of each block are grouped into patches, those into larger one
 What stands out from all those trials becomes a block, and is excused its rim.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,16 @@ from bbnd.base.types import Floats, Ints
 from bbnd.models.evidence import Evidence
 from bbnd.models.prior import Prior
 from bbnd.search.graph.merge import merge
-from bbnd.search.graph.partition import Graph, connected_parts, contract, label_count, labels_of_groups, within_blocks
+from bbnd.search.graph.partition import (
+    Graph,
+    connected_parts,
+    contract,
+    each,
+    label_count,
+    labels_of_groups,
+    totals,
+    within_blocks,
+)
 from bbnd.search.graph.refine import Partition, move_boundaries, scored
 from bbnd.search.graph.scan import most_nearby, scan
 from bbnd.search.graph.split import patches
@@ -119,7 +129,7 @@ def _settled(rung: Rung, labels: Ints, old: int, evidence: Evidence) -> Ints:
 
 def _better_of(rung: Rung, labels: Ints, trial: Ints, old: int, count: int) -> Ints:
     """Give each new block, from `old` up to `count`, its outline in `trial` if that fits better."""
-    better = _worth(rung, trial, count) > _worth(rung, labels, count)
+    better = np.greater(*each(partial(_worth, rung, count), [trial, labels], len(labels)))
     labels = np.where((labels >= old) & ~better[labels], labels, rung.labels)
     return np.where((trial >= old) & better[trial], trial, labels)
 
@@ -134,10 +144,10 @@ def _largest_parts(graph: Graph, labels: Ints) -> Ints:
     return kept
 
 
-def _worth(rung: Rung, labels: Ints, count: int) -> Floats:
+def _worth(rung: Rung, count: int, labels: Ints) -> Floats:
     """Return the log likelihood that each label gains from a rate of its own, over those of the rung's blocks."""
     from scipy.special import kl_div
 
     counts, volumes = rung.graph.statistics.T
-    rates = np.bincount(rung.labels, counts) / np.bincount(rung.labels, volumes)
-    return kl_div(np.bincount(labels, counts, count), np.bincount(labels, volumes * rates[rung.labels], count))
+    rates = np.divide(*totals(rung.graph.statistics, rung.labels, label_count(rung.labels)).T)
+    return kl_div(*totals(np.column_stack([counts, volumes * rates.take(rung.labels)]), labels, count).T)

@@ -8,8 +8,8 @@ each unit of boundary that it removes, and contracted after each sweep, so block
 import numpy as np
 
 from bbnd.base.adjacency import Adjacency
-from bbnd.base.compiled import kernel, step
 from bbnd.base.types import Floats, Ints
+from bbnd.base.unsigned import unsigned_kernel, unsigned_step
 from bbnd.models.evidence import Evidence, log_evidence, log_evidences
 from bbnd.models.prior import Prior
 from bbnd.search.graph.partition import Graph, as_graph, contract, find, number_roots
@@ -28,16 +28,17 @@ def merge(statistics: Floats, adjacency: Adjacency, evidence: Evidence, prior: P
     counted = bool((sums >= 0).all() and (sums == np.rint(sums)).all())
     cell = np.arange(len(statistics), dtype=np.int32)  # one cell of each node, to name it in the history
     stages, steps, factors = [], [], []
-    tolerance = _FIRST_TOLERANCE
+    tolerance, scores = _FIRST_TOLERANCE, log_evidences(evidence, graph.statistics)
     while tolerance < np.inf:
-        scores = log_evidences(evidence, graph.statistics)
         labels, pairs, gains, waiting = _sweep(graph, scores, evidence, prior, tolerance, counted)
         steps.append(cell[pairs])
         factors.append(gains)
         if len(pairs):
             stages.append(labels)
             graph = contract(graph, labels)
-            cell = np.delete(cell, pairs[:, 1])
+            left = np.ones(len(cell), bool)
+            left[pairs[:, 1]] = False
+            cell, scores = cell.compress(left), scores.compress(left)
         tolerance = min(tolerance * (_GROWTH if tolerance < _HOPELESS else tolerance), 1e300)
         if len(pairs) == 0:
             tolerance = max(tolerance, waiting)
@@ -47,13 +48,14 @@ def merge(statistics: Floats, adjacency: Adjacency, evidence: Evidence, prior: P
     return labels, History("merges", np.concatenate(steps), np.concatenate(factors))
 
 
-@kernel
+@unsigned_kernel
 def _sweep(
     graph: Graph, scores: Floats, evidence: Evidence, prior: Prior, tolerance: float, counted: bool
 ) -> tuple[Ints, Ints, Floats, float]:
     """Let each node that has not yet merged in this sweep join its most similar neighbour within the tolerance.
 
-    Returns the new labels, the merged pairs with their log Bayes factors, and the least loss that had to wait.
+    Returns the new labels, the merged pairs with their log Bayes factors, and the least loss that had to wait. The
+    first node of each pair takes their joint score.
     """
     start, neighbour, boundary = graph.adjacency
     nodes, columns = graph.statistics.shape
@@ -90,7 +92,7 @@ def _sweep(
     return number_roots(parent), pairs[:made], gains[:made], waiting
 
 
-@step
+@unsigned_step
 def _likelihood_loss(blocks: Floats, first: int, second: int, counted: bool) -> float:
     """Half the chi-squared of the difference between two blocks: the likelihood that one level for both loses."""
     last = blocks.shape[1] - 1

@@ -4,16 +4,16 @@ Proposals come from minimum cuts with the rates held fixed. Only the model's own
 lowers the posterior, whatever the model.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from bbnd.base.compiled import kernel, step
 from bbnd.base.types import Floats, Ints
+from bbnd.base.unsigned import unsigned_kernel, unsigned_step
 from bbnd.models.evidence import Evidence, log_evidence
 from bbnd.models.prior import Prior
-from bbnd.search.graph.partition import Graph, label_count, totals
+from bbnd.search.graph.partition import Graph, Task, each, starts, totals
 
 #: The target of a move whose nodes would become a block of their own.
 NEW = -1
@@ -28,6 +28,21 @@ class Moves(NamedTuple):
     target: Ints
 
 
+class Labelling(NamedTuple):
+    """The block of each node of a graph, with the blocks' statistics and numbers of nodes. Moves may empty a block."""
+
+    graph: Graph
+    labels: Ints
+    statistics: Floats
+    sizes: Ints
+
+
+def labelled(graph: Graph, labels: Ints, sizes: Ints | None = None) -> Labelling:
+    """Total the blocks, whose `sizes` may be known already."""
+    sizes = np.bincount(labels) if sizes is None else sizes
+    return Labelling(graph, labels, totals(graph.statistics, labels, len(sizes)), sizes)
+
+
 class _Ledger(NamedTuple):
     """The blocks as moves are made, and scratch space for trying one."""
 
@@ -40,34 +55,39 @@ class _Ledger(NamedTuple):
     moving: Ints  # for each node, 1 if the move takes it
 
 
-def make_moves(graph: Graph, labels: Ints, proposals: Sequence[Moves], evidence: Evidence, prior: Prior) -> Ints | None:
-    """Make, best first, each move that still raises the posterior. Returns the new labels, or None if none did."""
-    sizes = np.concatenate([np.diff(moves.start) for moves in proposals])
-    if len(sizes) == 0:
+def make_moves(
+    now: Labelling, propose: Callable[[Task], Moves], tasks: Sequence[Task], evidence: Evidence, prior: Prior
+) -> Labelling | None:
+    """Make, best first, each move proposed for the tasks that still raises the posterior. Returns None if none did."""
+    offers = each(lambda task: _promising(now, propose(task), evidence, prior), tasks, len(now.labels))
+    sizes, node, target, gains = (np.concatenate(parts) for parts in zip(*offers, strict=True))
+    if len(gains) == 0:
         return None
-    node, target = (np.concatenate(parts) for parts in list(zip(*proposals, strict=True))[1:])
-    blocks = label_count(labels)
-    target = np.where(target == NEW, blocks + np.arange(len(target)), target).astype(np.int32)
-    moves = Moves(np.append(0, np.cumsum(sizes)), node, target)
-    room = blocks + len(target)
-    ledger = _Ledger(
-        labels.copy(),
-        totals(graph.statistics, labels, room),
-        np.bincount(labels, minlength=room),
-        np.empty((room, graph.statistics.shape[1])),
-        np.zeros(room, np.int64),
-        np.empty(room, np.int64),
-        np.zeros(len(labels), np.int8),
-    )
-    gains = _try_moves(graph, ledger, moves, np.arange(len(target)), evidence, prior, False)
-    promising = np.flatnonzero(gains > _WORTHWHILE)
-    if len(promising) == 0:
-        return None
-    _try_moves(graph, ledger, moves, promising[np.argsort(-gains[promising], kind="stable")], evidence, prior, True)
-    return ledger.labels
+    is_new = target == NEW
+    target[is_new] = len(now.sizes) + np.arange(is_new.sum())
+    ledger = _open_ledger(now._replace(labels=now.labels.copy()), is_new.sum())
+    best_first = np.argsort(-gains, kind="stable")
+    _try_moves(now.graph, ledger, Moves(starts(sizes), node, target), best_first, evidence, prior, True)
+    return labelled(now.graph, ledger.labels, ledger.sizes)
 
 
-@kernel
+def _promising(now: Labelling, moves: Moves, evidence: Evidence, prior: Prior) -> tuple[Ints, Ints, Ints, Floats]:
+    """Return the sizes, nodes, targets and gains of the moves that would each raise the posterior if made alone."""
+    alone = moves._replace(target=np.where(moves.target == NEW, len(now.sizes), moves.target))
+    gains = _try_moves(now.graph, _open_ledger(now, 1), alone, np.arange(len(moves.target)), evidence, prior, False)
+    sizes, kept = np.diff(moves.start), gains > _WORTHWHILE
+    return sizes[kept], moves.node[kept.repeat(sizes)], moves.target[kept], gains[kept]
+
+
+def _open_ledger(now: Labelling, new: int) -> _Ledger:
+    """Copy the blocks' totals, with room for some `new` ones."""
+    statistics = np.concatenate([now.statistics, np.zeros((new, now.statistics.shape[1]))])
+    sizes, moving = np.concatenate([now.sizes, np.zeros(new, np.int64)]), np.zeros(len(now.labels), np.int8)
+    trial, leaving, touched = np.empty_like(statistics), np.zeros_like(sizes), np.empty_like(sizes)
+    return _Ledger(now.labels, statistics, sizes, trial, leaving, touched, moving)
+
+
+@unsigned_kernel
 def _try_moves(
     graph: Graph, ledger: _Ledger, moves: Moves, order: Ints, evidence: Evidence, prior: Prior, make: bool
 ) -> Floats:
@@ -98,7 +118,7 @@ def _try_moves(
     return gains
 
 
-@step
+@unsigned_step
 def _book(graph: Graph, ledger: _Ledger, nodes: Ints, target: int) -> int:
     """Enter a move in the ledger's scratch space, and return how many blocks it touches."""
     touched = 0
@@ -118,7 +138,7 @@ def _book(graph: Graph, ledger: _Ledger, nodes: Ints, target: int) -> int:
     return touched
 
 
-@step
+@unsigned_step
 def _added_boundary(graph: Graph, ledger: _Ledger, nodes: Ints, target: int) -> float:
     """Return how much boundary between blocks a booked move adds."""
     start, neighbour, boundary = graph.adjacency

@@ -1,18 +1,25 @@
 """What every search does with labels on a graph: total them, contract them, connect them and score them."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import pairwise
+from operator import call
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from bbnd.base.adjacency import Adjacency, owners
-from bbnd.base.compiled import kernel, step
+from bbnd.base.adjacency import Adjacency
 from bbnd.base.threads import in_threads, spans, thread_count
 from bbnd.base.types import Floats, Ints
+from bbnd.base.unsigned import unsigned_kernel, unsigned_step
 from bbnd.models.evidence import Evidence, log_evidences
 from bbnd.models.prior import Prior
 
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
 #: Work on fewer nodes than this is not worth handing to threads.
-THREADED = 20_000
+_THREADED = 10_000
 _LEAST_BOUNDARY = np.float32(1e-30)
 
 
@@ -49,22 +56,63 @@ def labels_of_groups(group_of_node: Ints, labels: Ints) -> Ints:
     return shared
 
 
+def each(job: Callable[[Task], Result], tasks: Sequence[Task], nodes: int) -> list[Result]:
+    """Do tasks on a graph of so many nodes, in threads if that pays."""
+    return in_threads(job, tasks) if nodes >= _THREADED else [job(task) for task in tasks]
+
+
+def in_spans(job: Callable[..., Result], count: int, *arguments: object, weight: int = 1) -> list[Result]:
+    """Share ``range(count)`` among threads, as ``job(*arguments, first, stop)``. An item is `weight` nodes' work."""
+    shares = thread_count() if count * weight >= _THREADED else 1
+    return in_threads(lambda span: job(*arguments, *span), spans(count, max(1, -(-count // shares))))
+
+
 def contract(graph: Graph, labels: Ints) -> Graph:
     """Return the graph that has one node for each label."""
     count = label_count(labels)
-    start, node = group(labels, count)
-    shares = spans(count, max(1, -(-count // thread_count()) if len(labels) >= THREADED else count))
-    parts = in_threads(lambda share: _gather_faces(graph.adjacency, labels, Groups(start, node), *share), shares)
+    jobs = partial(group, labels, count), partial(totals, graph.statistics, labels, count)
+    groups, statistics = each(call, jobs, len(labels))
+    shares = even_shares(groups[0], thread_count() if len(labels) >= _THREADED else 1)
+    parts = in_threads(lambda share: _gather_faces(graph.adjacency, labels, Groups(*groups), *share), shares)
     degree, neighbour, boundary = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-    adjacency = Adjacency(np.append(0, np.cumsum(degree)), neighbour, boundary)
-    return Graph(totals(graph.statistics, labels, count), adjacency)
+    return Graph(statistics, Adjacency(starts(degree), neighbour, boundary))
+
+
+def even_shares(start: Ints, shares: int) -> list[tuple[int, int]]:
+    """Cut a list of groups into at most so many ranges, which hold about as many nodes each."""
+    cuts = start.searchsorted(np.arange(1, shares) * start[-1] // shares)
+    return list(pairwise(sorted({0, *cuts.tolist(), len(start) - 1})))
+
+
+def starts(sizes: Ints) -> Ints:
+    """Return where lists of these sizes start when laid end to end, and where the last one stops."""
+    start = np.zeros(len(sizes) + 1, np.int64)
+    sizes.cumsum(out=start[1:])
+    return start
 
 
 def within_blocks(graph: Graph, labels: Ints) -> Graph:
     """Return the graph without its arcs between blocks."""
     start, neighbour, boundary = graph.adjacency
-    inner = labels[owners(graph.adjacency)] == labels[neighbour]
-    return Graph(graph.statistics, Adjacency(np.append(0, np.cumsum(inner))[start], neighbour[inner], boundary[inner]))
+    inner = inner_costs(graph.adjacency._replace(boundary=np.ones_like(boundary)), labels, 1.0) > 0
+    jobs = (lambda: starts(inner)[start], lambda: neighbour[inner], lambda: boundary[inner])
+    return Graph(graph.statistics, Adjacency(*each(call, jobs, len(labels))))
+
+
+def inner_costs(adjacency: Adjacency, labels: Ints, boundary_weight: float) -> Floats:
+    """Return the cost of cutting each arc: nothing where it already runs between blocks."""
+    costs = np.empty_like(adjacency.boundary)
+    in_spans(_inner_costs, len(labels), adjacency, labels, boundary_weight, costs)
+    return costs
+
+
+@unsigned_kernel
+def _inner_costs(adjacency: Adjacency, labels: Ints, weight: float, costs: Floats, first: int, stop: int) -> None:
+    start, neighbour, boundary = adjacency
+    for node in range(first, stop):
+        own = labels[node]
+        for arc in range(start[node], start[node + 1]):
+            costs[arc] = weight * boundary[arc] * (labels[neighbour[arc]] == own)
 
 
 def log_posterior(blocks: Graph, evidence: Evidence, prior: Prior) -> float:
@@ -76,7 +124,7 @@ def log_posterior(blocks: Graph, evidence: Evidence, prior: Prior) -> float:
     return float(total - prior.penalty * len(blocks.statistics) - prior.boundary_weight * boundary)
 
 
-@kernel
+@unsigned_kernel
 def totals(statistics: Floats, labels: Ints, count: int) -> Floats:
     """Add up the statistics of each label."""
     sums = np.zeros((count, statistics.shape[1]))
@@ -86,7 +134,7 @@ def totals(statistics: Floats, labels: Ints, count: int) -> Floats:
     return sums
 
 
-@kernel
+@unsigned_kernel
 def group(labels: Ints, count: int) -> tuple[Ints, Ints]:
     """List the nodes of each label, as the fields of `Groups`, by counting sort. Negative labels are left out."""
     start = np.zeros(count + 2, np.int64)
@@ -103,7 +151,7 @@ def group(labels: Ints, count: int) -> tuple[Ints, Ints]:
     return start[: count + 1], members
 
 
-@kernel
+@unsigned_kernel
 def _gather_faces(
     adjacency: Adjacency, labels: Ints, groups: Groups, first: int, stop: int
 ) -> tuple[Ints, Ints, Floats]:
@@ -117,7 +165,8 @@ def _gather_faces(
     for label in range(first, stop):
         begun = size
         total[label] = 1  # so that it is not listed
-        for node in groups.node[groups.start[label] : groups.start[label + 1]]:
+        for member in range(groups.start[label], groups.start[label + 1]):
+            node = groups.node[member]
             for arc in range(start[node], start[node + 1]):
                 other = labels[neighbour[arc]]
                 touched[size] = other  # kept only if it is new: this is twice as fast as a branch
@@ -129,7 +178,7 @@ def _gather_faces(
     return degree, touched[:size], shared[:size]
 
 
-@kernel
+@unsigned_kernel
 def connected_parts(adjacency: Adjacency, labels: Ints) -> Ints:
     """Give each connected part of each label a label of its own, in order of first node. Negative labels stay -1."""
     parent = np.empty(len(labels), np.int32)
@@ -146,7 +195,7 @@ def connected_parts(adjacency: Adjacency, labels: Ints) -> Ints:
     return number_roots(parent)
 
 
-@step
+@unsigned_step
 def find(parent: Ints, node: int) -> int:
     """Return the root of a node in a disjoint-set forest, halving the path to it."""
     while parent[node] != node:
@@ -155,7 +204,7 @@ def find(parent: Ints, node: int) -> int:
     return node
 
 
-@step
+@unsigned_step
 def number_roots(parent: Ints) -> Ints:
     """Turn, in place, a forest in which parents precede their children into labels that count from zero."""
     count = 0

@@ -5,35 +5,30 @@ for its boundary over a large region, so it is tried on a coarse graph of patche
 contrast is among cells. Each round works from the coarsest graph to the cells.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from bbnd.base.progress import track
-from bbnd.base.threads import in_threads
-from bbnd.base.types import Floats, Ints
+from bbnd.base.types import Ints
 from bbnd.models.evidence import Evidence
 from bbnd.models.prior import Prior
-from bbnd.search.graph.expand import propose_expansions, rim_labels
+from bbnd.search.graph.expand import list_rims, propose_expansions
 from bbnd.search.graph.merge import merge
-from bbnd.search.graph.moves import Moves, make_moves
+from bbnd.search.graph.moves import Labelling, labelled, make_moves
 from bbnd.search.graph.partition import (
-    THREADED,
     Graph,
-    Groups,
     connected_parts,
     contract,
-    group,
+    even_shares,
+    inner_costs,
     label_count,
     labels_of_groups,
     log_posterior,
-    totals,
 )
-from bbnd.search.graph.split import inner_costs, patches, propose_split
-
-Task = TypeVar("Task")
+from bbnd.search.graph.split import patches, propose_split
 
 #: The contrasts offered to cells and to patches, in standard deviations of one node's log rate.
 _FINE_CONTRASTS = (0.9, 1.35, -1.2, 1.85, 2.6)
@@ -43,6 +38,7 @@ _COARSE_DISCOUNT = 0.8
 _COARSEST = 100
 #: The gain for each block that earns a small field another round, and a large one. Local optima differ by a few nats.
 _WORTHWHILE_GAINS = (0.1, 2.0)
+_LARGE_FIELD = 20_000
 _ROUNDS = 10
 _SWEEPS = 3
 
@@ -73,8 +69,8 @@ def refine(cells: Graph, best: Partition, evidence: Evidence, prior: Prior) -> P
         if gain > 0:
             best = trial
         # Another round of a large field costs as much as the first, so it must be likely to matter.
-        worthwhile = np.clip(len(labels) / THREADED, *_WORTHWHILE_GAINS)
-        if gain < worthwhile * len(best.blocks.statistics) or moved < 0.005 * (len(labels) - THREADED):
+        worthwhile = np.clip(len(labels) / _LARGE_FIELD, *_WORTHWHILE_GAINS)
+        if gain < worthwhile * len(best.blocks.statistics) or moved < 0.005 * (len(labels) - _LARGE_FIELD):
             break
     return best
 
@@ -95,40 +91,30 @@ def _improve(graph: Graph, labels: Ints, evidence: Evidence, prior: Prior, contr
             coarse = labels_of_groups(patch, labels)
             discounted = prior._replace(boundary_weight=prior.boundary_weight * _COARSE_DISCOUNT)
             labels = _improve(contract(graph, patch), coarse, evidence, discounted, _COARSE_CONTRASTS)[patch]
-    labels = move_boundaries(graph, labels, evidence, prior)
-    blocks = _block_table(graph, labels)
-    costs = graph.adjacency._replace(boundary=inner_costs(graph.adjacency, labels, prior.boundary_weight))
-    splits = _each(partial(propose_split, graph, labels, blocks, costs), contrasts, len(labels))
-    split = make_moves(graph, labels, splits, evidence, prior)
-    return labels if split is None else move_boundaries(graph, split, evidence, prior, np.flatnonzero(split != labels))
+    now = _expand(labelled(graph, labels), evidence, prior)
+    costs = graph.adjacency._replace(boundary=inner_costs(graph.adjacency, now.labels, prior.boundary_weight))
+    if split := make_moves(now, partial(propose_split, now, costs), contrasts, evidence, prior):
+        now = _expand(split, evidence, prior, np.flatnonzero(split.labels != now.labels))
+    return now.labels
 
 
-def move_boundaries(graph: Graph, labels: Ints, evidence: Evidence, prior: Prior, stirred: Ints | None = None) -> Ints:
-    """Let every block expand, or only round the `stirred` nodes, and then again wherever something has moved."""
-    for _ in range(_SWEEPS if labels.min() < labels.max() else 0):
-        counts, volumes, _ = _block_table(graph, labels).T
-        rims = Groups(*group(rim_labels(graph.adjacency, labels, stirred), len(counts)))
-        blocks = np.flatnonzero(np.diff(rims.start)).astype(np.int32)
-        if len(blocks) == 0:
+def move_boundaries(graph: Graph, labels: Ints, evidence: Evidence, prior: Prior) -> Ints:
+    """Let every block expand, and then again wherever something has moved."""
+    return _expand(labelled(graph, labels), evidence, prior).labels
+
+
+def _expand(now: Labelling, evidence: Evidence, prior: Prior, stirred: Ints | None = None) -> Labelling:
+    """Do the sweeps of `move_boundaries`, the first of them only round any `stirred` nodes."""
+    for _ in range(_SWEEPS if np.count_nonzero(now.sizes) > 1 else 0):
+        rims = list_rims(now, stirred)
+        if len(rims.node) == 0:
             break
-        rates = np.maximum(counts, 0.2) / volumes  # an empty block must still have a logarithm
-        job = partial(propose_expansions, graph, labels, rates, rims, prior.boundary_weight)
-        batches = np.array_split(blocks, min(len(blocks), 1 + len(rims.node) // 5000, 16))
-        moved = make_moves(graph, labels, _each(job, batches, len(labels)), evidence, prior)
+        # Not one batch for each thread, as rounding in a cut depends on its batch.
+        batches = even_shares(rims.start, min(2 + 2 * (len(rims.node) // 10_000), 16) if len(rims.node) > 500 else 1)
+        moved = make_moves(now, partial(propose_expansions, now, rims, prior.boundary_weight), batches, evidence, prior)
         if moved is None:
             break
-        labels, stirred = moved, np.flatnonzero(moved != labels)
+        now, stirred = moved, np.flatnonzero(moved.labels != now.labels)
         if len(stirred) < 0.02 * len(rims.node):
             break
-    return labels
-
-
-def _block_table(graph: Graph, labels: Ints) -> Floats:
-    """Return each block's count, volume and number of nodes. Labels that moves have emptied get harmless ones."""
-    table = np.column_stack([totals(graph.statistics, labels, label_count(labels)), np.bincount(labels)])
-    table[table[:, 2] == 0] = 1
-    return table
-
-
-def _each(job: Callable[[Task], Moves], tasks: Sequence[Task], nodes: int) -> list[Moves]:
-    return in_threads(job, tasks) if nodes >= THREADED else [job(task) for task in tasks]
+    return now

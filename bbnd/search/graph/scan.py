@@ -7,10 +7,9 @@ smooth source of its width.
 import numpy as np
 
 from bbnd.base.adjacency import Adjacency
-from bbnd.base.compiled import kernel
-from bbnd.base.threads import in_threads, spans, thread_count
 from bbnd.base.types import Floats, Ints
-from bbnd.search.graph.partition import THREADED, Graph, label_count, totals
+from bbnd.base.unsigned import unsigned_kernel
+from bbnd.search.graph.partition import Graph, in_spans, label_count, totals
 
 #: Steps of diffusion. Two keep 0.90 of a matched filter's signal to noise, three 0.93 and six 0.95.
 _STEPS = 3
@@ -33,8 +32,7 @@ def scan(graph: Graph, labels: Ints) -> Floats:
     centres = np.flatnonzero(
         (rough >= most_nearby(graph.adjacency, rough)) | (-rough >= most_nearby(graph.adjacency, -rough))
     )
-    tasks = spans(len(centres), max(THREADED // 10, -(-len(centres) // thread_count())))
-    counts, volumes = np.concatenate(in_threads(lambda span: _under_bells(graph, centres[slice(*span)]), tasks)).T
+    counts, volumes = np.concatenate(in_spans(_under_bells, len(centres), graph, centres, weight=_WIDEST // 4)).T
     total, volume = blocks[labels[centres]].T
     counts, share = np.minimum(counts, total), np.minimum(volumes / volume, _LARGEST_SHARE)
     ratio = rel_entr(counts, total * share) + rel_entr(total - counts, total * (1 - share))
@@ -43,48 +41,55 @@ def scan(graph: Graph, labels: Ints) -> Floats:
     return heights
 
 
-@kernel
 def most_nearby(adjacency: Adjacency, values: Floats) -> Floats:
     """Return the greatest of the values at each node and its neighbours."""
-    start, neighbour, _ = adjacency
     most = np.empty(len(values))
-    for node in range(len(values)):
+    in_spans(_most_nearby, len(values), adjacency, values, most)
+    return most
+
+
+@unsigned_kernel
+def _most_nearby(adjacency: Adjacency, values: Floats, most: Floats, first: int, stop: int) -> None:
+    start, neighbour, _ = adjacency
+    for node in range(first, stop):
         greatest = values[node]
         for arc in range(start[node], start[node + 1]):
             greatest = max(greatest, values[neighbour[arc]])
         most[node] = greatest
-    return most
 
 
-@kernel
 def _smoothed_residuals(graph: Graph, labels: Ints, rates: Floats) -> Floats:
     """Return the excess under every node's bell at once, over a rough standard deviation."""
-    start, neighbour, _ = graph.adjacency
-    sums, earlier, heights = np.empty((len(labels), 2)), np.empty((len(labels), 2)), np.empty(len(labels))
-    for node in range(len(labels)):
-        weight, expected = 1 / (start[node + 1] - start[node] + 1), rates[labels[node]] * graph.statistics[node, 1]
-        sums[node, 0], sums[node, 1] = weight * (graph.statistics[node, 0] - expected), weight * weight * expected
+    weights, expected = 1 / (np.diff(graph.adjacency.start) + 1), rates.take(labels) * graph.statistics[:, 1]
+    sums = np.column_stack([weights * (graph.statistics[:, 0] - expected), weights * weights * expected])
+    earlier = np.empty_like(sums)
     for _ in range(_STEPS):
         sums, earlier = earlier, sums
-        for node in range(len(labels)):
-            excess, variance, weight = earlier[node, 0], earlier[node, 1], 1 / (start[node + 1] - start[node] + 1)
-            for arc in range(start[node], start[node + 1]):
-                excess += earlier[neighbour[arc], 0]
-                variance += earlier[neighbour[arc], 1]
-            sums[node, 0], sums[node, 1] = weight * excess, weight * variance
-    for node in range(len(labels)):
-        heights[node] = sums[node, 0] / np.sqrt(sums[node, 1] + 1e-300)
-    return heights
+        in_spans(_diffuse, len(labels), graph.adjacency, earlier, sums)
+    return sums[:, 0] / np.sqrt(sums[:, 1] + 1e-300)
 
 
-@kernel
-def _under_bells(graph: Graph, centres: Ints) -> Floats:
+@unsigned_kernel
+def _diffuse(adjacency: Adjacency, earlier: Floats, sums: Floats, first: int, stop: int) -> None:
+    """Average the excess and its variance over each node and its neighbours."""
+    start, neighbour, _ = adjacency
+    for node in range(first, stop):
+        excess, variance, weight = earlier[node, 0], earlier[node, 1], 1 / (start[node + 1] - start[node] + 1)
+        for arc in range(start[node], start[node + 1]):
+            excess += earlier[neighbour[arc], 0]
+            variance += earlier[neighbour[arc], 1]
+        sums[node, 0], sums[node, 1] = weight * excess, weight * variance
+
+
+@unsigned_kernel
+def _under_bells(graph: Graph, centres: Ints, first: int, stop: int) -> Floats:
     """Return the weighted count and volume round each centre, scaled so that the count's variance equals its mean."""
     start, neighbour, _ = graph.adjacency
     nodes = len(start) - 1
-    sums, reached = np.empty((len(centres), 2)), np.empty(nodes + 1, np.int32)
+    sums, reached = np.empty((stop - first, 2)), np.empty(nodes + 1, np.int32)
     mass, passed = np.zeros(nodes), np.empty(nodes)
-    for turn, centre in enumerate(centres):
+    for turn in range(stop - first):
+        centre = centres[first + turn]
         reached[0], mass[centre], size = centre, 1.0, 1
         for _ in range(_STEPS):
             if size > _WIDEST:
@@ -100,7 +105,8 @@ def _under_bells(graph: Graph, centres: Ints) -> Floats:
                         size += mass[neighbour[arc]] == 0
                         mass[neighbour[arc]] += passed[place]
         count = volume = variance = 0.0
-        for node in reached[:size]:
+        for place in range(size):
+            node = reached[place]
             weight, mass[node] = mass[node] / (start[node + 1] - start[node] + 1), 0
             count += weight * graph.statistics[node, 0]
             volume += weight * graph.statistics[node, 1]

@@ -4,22 +4,23 @@ import numpy as np
 from numpy.random import Generator
 
 from bbnd.base.adjacency import Adjacency
-from bbnd.base.compiled import kernel
 from bbnd.base.types import Floats, Ints
+from bbnd.base.unsigned import unsigned_kernel
 from bbnd.search.graph.cut import best_set
-from bbnd.search.graph.moves import NEW, Moves
-from bbnd.search.graph.partition import Graph, connected_parts, group, label_count
+from bbnd.search.graph.moves import NEW, Labelling, Moves
+from bbnd.search.graph.partition import connected_parts, group, label_count
 
 
-def propose_split(graph: Graph, labels: Ints, blocks: Floats, costs: Adjacency, contrast: float) -> Moves:
+def propose_split(labelling: Labelling, costs: Adjacency, contrast: float) -> Moves:
     """Return the connected sets that prefer their block's rate changed by `contrast`.
 
     The contrast is in standard deviations of one node's log rate, so one ladder of contrasts suits single events,
-    bright pixels and coarse patches alike. `blocks` holds each block's count, volume and number of nodes.
+    bright pixels and coarse patches alike.
     """
-    counts, volumes, sizes = blocks.T
-    log_ratio = contrast / np.sqrt(np.maximum(counts / sizes, 0.25))
-    chosen = best_set(costs, _gains(graph.statistics, labels, log_ratio, counts / volumes * np.expm1(log_ratio)))
+    graph, labels, (counts, volumes), sizes = labelling.graph, labelling.labels, labelling.statistics.T, labelling.sizes
+    log_ratio = contrast / np.sqrt(np.maximum(counts / np.maximum(sizes, 1), 0.25))
+    added_rate = counts / np.where(sizes, volumes, 1) * np.expm1(log_ratio)
+    chosen = best_set(costs, _gains(graph.statistics, labels, log_ratio, added_rate))
     marked = np.full(len(labels), -1, np.int32)
     marked[chosen] = labels[chosen]
     parts = connected_parts(graph.adjacency, marked)
@@ -27,7 +28,7 @@ def propose_split(graph: Graph, labels: Ints, blocks: Floats, costs: Adjacency, 
     return Moves(start, node, np.full(len(start) - 1, NEW, np.int32))
 
 
-@kernel
+@unsigned_kernel
 def _gains(statistics: Floats, labels: Ints, log_ratio: Floats, added_rate: Floats) -> Floats:
     """Return the Poisson log likelihood that each node gains from the offer made to its block."""
     gains = np.empty(len(labels), np.float32)
@@ -37,24 +38,13 @@ def _gains(statistics: Floats, labels: Ints, log_ratio: Floats, added_rate: Floa
     return gains
 
 
-@kernel
-def inner_costs(adjacency: Adjacency, labels: Ints, boundary_weight: float) -> Floats:
-    """Return the cost of cutting each arc: nothing where it already runs between blocks."""
-    start, neighbour, boundary = adjacency
-    costs = np.empty(len(boundary), np.float32)
-    for node in range(len(labels)):
-        for arc in range(start[node], start[node + 1]):
-            costs[arc] = boundary_weight * boundary[arc] * (labels[neighbour[arc]] == labels[node])
-    return costs
-
-
 def patches(adjacency: Adjacency, labels: Ints, rng: Generator | None = None) -> Ints:
     """Group the nodes of each block into compact patches of a few, for a coarser graph: in order, or at random."""
     order = np.arange(len(labels), dtype=np.int32)
     return _patches(adjacency, labels, order if rng is None else rng.permutation(order))
 
 
-@kernel
+@unsigned_kernel
 def _patches(adjacency: Adjacency, labels: Ints, order: Ints) -> Ints:
     start, neighbour, _ = adjacency
     patch = np.zeros(len(labels), np.int32)  # from 1 until the end
