@@ -49,7 +49,8 @@ def add_wide_blocks(cells: Graph, found: Partition, evidence: Evidence, prior: P
     if prior.ladder_alarms == 0:
         return found
     patch = patches(cells.adjacency, found.labels)
-    lowest, labels = contract(cells, patch), labels_of_groups(patch, found.labels)
+    lowest = contract(cells, patch)
+    labels = unchanged = labels_of_groups(patch, found.labels)
     # The scan has paid for the search of the field, so the penalty need only clear up offcuts.
     rimless = Prior(min(prior.penalty, -np.log(prior.ladder_alarms)), 0.0)
     for _ in range(_ROUNDS):
@@ -59,8 +60,7 @@ def add_wide_blocks(cells: Graph, found: Partition, evidence: Evidence, prior: P
             break
         parts = connected_parts(lowest.adjacency, _outline(rungs, _seeds(rungs, heights), evidence))
         labels = merge(*contract(lowest, parts), evidence, rimless)[0][parts]
-        found = scored(lowest, labels, evidence, prior)._replace(labels=labels[patch])
-    return found
+    return found if labels is unchanged else scored(lowest, labels, evidence, prior)._replace(labels=labels[patch])
 
 
 def ladder(lowest: Graph, labels: Ints) -> list[Rung]:
