@@ -22,7 +22,8 @@ def free_empty_space(cell_of_pixel: Ints, distances: Floats, pixels: Ints, count
     reach = _reaches(pixels, counts, weights, np.bincount(cell_of_pixel.ravel(), weights.ravel()))
     if np.isinf(reach).all():
         return np.empty(0, pixels.dtype)
-    free = (distances > reach.take(cell_of_pixel)) & (weights > 0)
+    free = np.isfinite(reach)[cell_of_pixel] & (weights > 0)
+    free[free.copy()] = distances[free] > reach[cell_of_pixel[free]]
     # One cell for each void would have too many neighbours, so it keeps the divisions between its former owners.
     names = label(free)[0][free].astype(np.int64) * len(pixels) + cell_of_pixel[free]
     _, first, numbers = np.unique(names, return_index=True, return_inverse=True)

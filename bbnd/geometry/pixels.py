@@ -109,10 +109,9 @@ def pixel_cells(counts: Ints, weights: Floats, frame: PixelFrame) -> Cells:
     if len(pixels) < counts.size:
         held = counts.ravel()[pixels] * usable.ravel()[pixels]
         pixels = np.append(pixels, free_empty_space(cell_of_pixel, share_out(cell_of_pixel), pixels, held, weights))
-    *tables, volumes, sizes = together(
+    (volumes, sizes), *tables = together(
+        partial(_volumes_and_sizes, cell_of_pixel, weights, frame),
         *(partial(_touching, cell_of_pixel, len(pixels), axis) for axis in range(counts.ndim)),
-        lambda: np.bincount(cell_of_pixel.ravel(), weights.ravel()),
-        lambda: np.bincount(cell_of_pixel.ravel(), (pixel_volumes(frame.edges) * usable).ravel()),
     )
     links = link_table(reduce(add, tables))
     at_edge, at_wall = np.zeros((2, len(pixels)), bool)
@@ -123,6 +122,13 @@ def pixel_cells(counts: Ints, weights: Floats, frame: PixelFrame) -> Cells:
     occupancy = np.maximum(weights.ravel()[pixels] / volumes, np.finfo(np.float32).tiny).astype(np.float32)
     layout = PixelLayout(frame, cell_of_pixel, weights, pixels, sizes, at_edge, at_wall, occupancy)
     return Cells(counts.ravel()[pixels] * usable.ravel()[pixels], volumes, cell_of_pixel, layout, links)
+
+
+def _volumes_and_sizes(cell_of_pixel: Ints, weights: Floats, frame: PixelFrame) -> tuple[Floats, Floats]:
+    """Add up the usable pixels of each cell, with their weights and without."""
+    cells, sizes = cell_of_pixel.ravel().astype(np.intp), pixel_volumes(frame.edges)
+    sizes *= weights > 0
+    return np.bincount(cells, weights.ravel()), np.bincount(cells, sizes.ravel())
 
 
 def _interior(usable: Bools) -> Bools:
