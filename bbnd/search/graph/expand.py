@@ -10,11 +10,13 @@ from bbnd.base.types import Bools, Floats, Ints
 from bbnd.base.unsigned import unsigned_kernel, unsigned_step
 from bbnd.search.graph.cut import best_set
 from bbnd.search.graph.moves import Labelling, Moves
-from bbnd.search.graph.partition import Graph, Groups, connected_parts, group, in_spans, label_count
+from bbnd.search.graph.partition import Graph, Groups, connected_parts, even_shares, group, in_spans, label_count
 
 #: A band holds at most this many times the nodes that touch its block. Farther moves are made on coarser graphs, so
 #: twice the depth finds no better partitions.
 _DEPTH = 2
+#: About so many nodes of rim are cut as one graph, but a rim that is not tiny is halved at least, for two threads.
+_BATCH, _TINY_RIM, _MOST_BATCHES = 5000, 500, 16
 
 
 def propose_expansions(now: Labelling, rims: Groups, boundary_weight: float, span: tuple[int, int]) -> Moves:
@@ -30,6 +32,12 @@ def propose_expansions(now: Labelling, rims: Groups, boundary_weight: float, spa
     parts = connected_parts(costs, marked)
     start, member = group(parts, label_count(parts))
     return Moves(start, node[member], blocks[np.searchsorted(band_start, member[start[:-1]], side="right") - 1])
+
+
+def batches_of(rims: Groups) -> list[tuple[int, int]]:
+    """Cut the blocks into spans of about equal work. Rounding depends on them, so they ignore the number of threads."""
+    pairs = 1 + len(rims.node) // (2 * _BATCH)
+    return even_shares(rims.start, min(2 * pairs, _MOST_BATCHES) if len(rims.node) > _TINY_RIM else 1)
 
 
 def touching_others(adjacency: Adjacency, labels: Ints, near: Ints | None = None) -> Bools:

@@ -63,8 +63,13 @@ def each(job: Callable[[Task], Result], tasks: Sequence[Task], nodes: int) -> li
 
 def in_spans(job: Callable[..., Result], count: int, *arguments: object, weight: int = 1) -> list[Result]:
     """Share ``range(count)`` among threads, as ``job(*arguments, first, stop)``. An item is `weight` nodes' work."""
-    shares = thread_count() if count * weight >= _THREADED else 1
-    return in_threads(lambda span: job(*arguments, *span), spans(count, max(1, -(-count // shares))))
+    size = -(-count // _threads_for(count * weight))
+    return in_threads(lambda span: job(*arguments, *span), spans(count, max(1, size)))
+
+
+def _threads_for(nodes: int) -> int:
+    """Return how many threads one pass over so many nodes can keep busy."""
+    return 1 if nodes < _THREADED else min(thread_count(), 2 * nodes // _THREADED)
 
 
 def contract(graph: Graph, labels: Ints) -> Graph:
@@ -72,7 +77,7 @@ def contract(graph: Graph, labels: Ints) -> Graph:
     count = label_count(labels)
     jobs = partial(group, labels, count), partial(totals, graph.statistics, labels, count)
     groups, statistics = each(call, jobs, len(labels))
-    shares = even_shares(groups[0], thread_count() if len(labels) >= _THREADED else 1)
+    shares = even_shares(groups[0], _threads_for(len(labels)))
     parts = in_threads(lambda share: _gather_faces(graph.adjacency, labels, Groups(*groups), *share), shares)
     degree, neighbour, boundary = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     return Graph(statistics, Adjacency(starts(degree), neighbour, boundary))

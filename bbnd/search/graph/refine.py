@@ -15,14 +15,13 @@ from bbnd.base.progress import track
 from bbnd.base.types import Ints
 from bbnd.models.evidence import Evidence
 from bbnd.models.prior import Prior
-from bbnd.search.graph.expand import list_rims, propose_expansions
+from bbnd.search.graph.expand import batches_of, list_rims, propose_expansions
 from bbnd.search.graph.merge import merge
 from bbnd.search.graph.moves import Labelling, labelled, make_moves
 from bbnd.search.graph.partition import (
     Graph,
     connected_parts,
     contract,
-    even_shares,
     inner_costs,
     label_count,
     labels_of_groups,
@@ -109,8 +108,7 @@ def _expand(now: Labelling, evidence: Evidence, prior: Prior, stirred: Ints | No
         rims = list_rims(now, stirred)
         if len(rims.node) == 0:
             break
-        # Not one batch for each thread, as rounding in a cut depends on its batch.
-        batches = even_shares(rims.start, min(2 + 2 * (len(rims.node) // 10_000), 16) if len(rims.node) > 500 else 1)
+        batches = batches_of(rims)
         moved = make_moves(now, partial(propose_expansions, now, rims, prior.boundary_weight), batches, evidence, prior)
         if moved is None:
             break
