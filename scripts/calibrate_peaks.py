@@ -13,15 +13,16 @@ import numpy as np
 from numpy.random import Generator
 
 from bbnd.analysis.sources.plane import king
-from bbnd.analysis.sources.plane.components import TRIAL_TAIL, Judge
+from bbnd.analysis.sources.plane.components import Judge
 from bbnd.analysis.sources.plane.psf import uniform_psf
 from bbnd.analysis.sources.plane.raster import Raster
 from bbnd.analysis.sources.plane.scene import Scene
 from bbnd.analysis.sources.plane.search import seek_any_width, seek_points
+from bbnd.analysis.sources.plane.trials import TRIAL_TAIL
 
 TABLE = Path(__file__).resolve().parents[1] / "bbnd" / "calibration" / "tables" / "peaks.json"
 DEPTHS = [0.01, 0.1, 1, 10, 100]
-SIDE, FIELDS, THRESHOLD = 1024, 30, 17.0
+SIDE, FIELDS, THRESHOLD = 1024, 100, 17.0
 WIDTH, TAIL = 1.4, 1.0
 
 

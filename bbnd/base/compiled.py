@@ -23,11 +23,33 @@ def kernel(function: Function, **options: Any) -> Function:
     return Kernel(function, {}, {**_OPTIONS, "nogil": True, **options}, KernelCompiler)
 
 
-def step(function: Function) -> Function:
+def brief(function: Function) -> Function:
+    """Compile a kernel of a few microseconds. It keeps the interpreter lock, which would take longer to get back."""
+    return kernel(function, nogil=False)
+
+
+def step(function: Function, **options: Any) -> Function:
     """Compile a function that only kernels call. It is cached as part of them, and needs no Python wrapper."""
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
-    return Dispatcher(function, {}, {**_OPTIONS, "no_cpython_wrapper": True}, StepCompiler)
+    return Dispatcher(function, {}, {**_OPTIONS, "no_cpython_wrapper": True, **options}, StepCompiler)
+
+
+def shared(function: Function) -> Function:
+    """Compile a step that Python also calls, and then runs as it is written."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    return _Shared(function, {}, {**_OPTIONS, "no_cpython_wrapper": True}, StepCompiler)
+
+
+class _Shared(Dispatcher):
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.py_func(*arguments, **named)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a step of an innermost loop, which is always written out in its caller."""
+    return step(function, forceinline=True)
 
 
 class Kernel(Dispatcher):

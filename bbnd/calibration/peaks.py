@@ -12,9 +12,11 @@ import json
 import math
 from functools import cache
 from importlib.resources import files
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
+
+from bbnd.base.types import Floats
 
 #: Pixels hide any finer structure in the noise.
 _FINEST = 0.5
@@ -24,9 +26,9 @@ def peak_threshold(
     kind: Literal["point", "any width"], area: float, width: float, level: float, alarms: float
 ) -> float:
     """Return the ratio that `alarms` peaks of noise pass. Lengths are in pixels, which hold `level` counts each."""
-    width, table = max(width, _FINEST), densities()
+    width, table = max(width, _FINEST), _log_densities()
     depth = max(4 * math.pi * width**2 * level, 1e-9)
-    density = math.exp(np.interp(math.log(depth), np.log(table["depths"]), np.log(table[kind])))
+    density = math.exp(np.interp(math.log(depth), table["depths"], table[kind]))
     floor = 2 * math.log(max(density * area / width**2, 1) / alarms)
     threshold = floor
     for _ in range(5):
@@ -35,6 +37,7 @@ def peak_threshold(
 
 
 @cache
-def densities() -> dict[str, Any]:
-    """Return each kind's density of peaks, by depth: the background counts within twice a source's width."""
-    return json.loads(files("bbnd.calibration").joinpath("tables/peaks.json").read_text())
+def _log_densities() -> dict[str, Floats]:
+    """Return the log of each kind's density of peaks, by depth: the background counts within twice a source's width."""
+    table = json.loads(files("bbnd.calibration").joinpath("tables/peaks.json").read_text())
+    return {name: np.log(column) for name, column in table.items()}

@@ -75,6 +75,11 @@ class PixelLayout:
         indices = zip(np.unravel_index(self.pixels, self.cell_of_pixel.shape), self.frame.edges, strict=True)
         return np.column_stack([((edges[:-1] + edges[1:]) / 2)[index] for index, edges in indices])
 
+    @property
+    def working_sites(self) -> Floats:
+        """The same, in working coordinates."""
+        return np.transpose(np.unravel_index(self.pixels, self.cell_of_pixel.shape)) + 0.5
+
     def locate(self, points: Floats) -> Ints:
         """Return the cell that holds each row of `points`, or -1 off the usable pixels."""
         working = self.frame.inward(points)

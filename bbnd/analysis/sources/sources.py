@@ -150,7 +150,8 @@ def is_plane(layout: Any) -> bool:
 def _assemble(blocks: Blocks, measured: Measured, model: FieldModel | None) -> Sources:
     """Carry measurements to the user's coordinates, and add what each source's outline holds."""
     cells, layout, owner = blocks.cells, blocks.plain.layout("sources"), measured.source_of_cell
-    frame, centres, columns = frame_and_sites(layout)[0], measured.centres, measured.columns
+    frame = layout.frame if layout.dimension > 1 else frame_and_sites(layout)[0]
+    centres, columns = measured.centres, measured.columns
     stretch = jacobians(frame, centres, np.sqrt(np.einsum("sii->si", measured.spreads)) / 100)
     errors, spreads = (
         stretch @ own @ stretch.transpose(0, 2, 1) for own in (measured.centre_covariances, measured.spreads)

@@ -20,7 +20,7 @@ def count_time_blocks(model: FieldModel, pixels: Floats, times: Floats, position
     scans or nods, both keep time with the background. A source varies only if neither accounts for its events.
     """
     scene, at = model.judge.scene, model.raster.pixels_at(pixels)
-    is_background = scene.points[at] + scene.extended[at] < scene.background[at]
+    is_background = scene.points.image[at] + scene.extended.image[at] < scene.background.image[at]
     everything, background = index_sites(pixels), index_sites(pixels[is_background])
     first, last, blocks = times.min(), times.max(), np.ones(len(model.groups), int)
     for number, (group, place) in enumerate(zip(model.groups, model.pixels_of(positions), strict=True)):
@@ -30,7 +30,7 @@ def count_time_blocks(model: FieldModel, pixels: Floats, times: Floats, position
         if len(own) < 2 or first == last or not light.any():
             continue
         inside = np.hypot(*(np.indices(light.shape).T + [part.start + 0.5 for part in box] - place).T) < max(radius, 1)
-        share = float(np.clip(scene.background[box][inside].sum() / len(own), 0, 1))
+        share = float(np.clip(scene.background.image[box][inside].sum() / len(own), 0, 1))
         nearest = (
             background.query(place, np.arange(min(_MANY_MORE * len(own), background.n)) + 1)[1] if background.n else []
         )

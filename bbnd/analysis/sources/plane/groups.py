@@ -11,9 +11,10 @@ from bbnd.analysis.peaks.ratio import signed_root
 from bbnd.analysis.peaks.tree import merge_tree
 from bbnd.analysis.sources.blocks import NESTED
 from bbnd.analysis.sources.plane import king
+from bbnd.analysis.sources.plane.filters import blurred
 from bbnd.analysis.sources.plane.king import X, Y
-from bbnd.analysis.sources.plane.pyramid import binned, blurred
-from bbnd.analysis.sources.plane.samples import BASE, COUNTS, KNOWN, PLACE_X, PLACE_Y
+from bbnd.analysis.sources.plane.pyramid import level_of, sum_of
+from bbnd.analysis.sources.plane.samples import BASE, COUNTS, KNOWN, PLACE_X, PLACE_Y, gather
 from bbnd.analysis.sources.plane.scene import Component, Scene
 from bbnd.base.types import Floats, Ints
 
@@ -74,13 +75,13 @@ def _neighbours(parts: list[Component], widths: Floats, lengths: Floats) -> tupl
 
 def _net_light(scene: Scene, members: list[Component], width: float, places: Floats) -> Floats:
     """Return the smoothed rate that all but these components leave unexplained at some places, and its error."""
-    net, factor = scene.raster.counts - scene.background - scene.points - scene.extended, max(1, int(width))
-    for own in members:
-        net[own.box] += own.stamp
+    level, factor = level_of(width), 2 ** level_of(width)
+    with scene.without(*members):
+        net = scene.counts.level(level) - sum_of(scene.parts, level, scene.counts.whole)
     at = places.T / factor - 0.5
     excess, counts, exposed = (
-        map_coordinates(blurred(binned(image, factor), width / factor), at, order=1, mode="nearest").T
-        for image in (net, scene.raster.counts, scene.raster.response)
+        map_coordinates(blurred(image, width / factor), at, order=1, mode="nearest").T
+        for image in (net, scene.counts.level(level), scene.response.level(level))
     )
     return np.array([excess, np.sqrt(counts / (4 * np.pi)) * factor / width]) / np.where(exposed > 0, exposed, np.inf)
 
@@ -103,13 +104,13 @@ def is_peak(scene: Scene, group: Group) -> bool:
         return True
     centre, _, spread = shape_of(group)
     variances, axes = np.linalg.eigh(spread)
-    scene.remove(*group)
-    samples = scene.samples(centre, _AROUND[1] * variances[1] ** 0.5, smooth=False, detail=variances[0] ** 0.5 / 4)
-    scene.add(*group)
-    along, across = ((samples[[PLACE_X, PLACE_Y]].T - centre) @ axes / np.sqrt(variances)).T
+    with scene.without(*group):
+        samples = gather(scene.layers, *centre, _AROUND[1] * variances[1] ** 0.5, variances[0] ** 0.5 / 4, False)
+    places = np.column_stack([samples.x + samples.row(PLACE_X), samples.y + samples.row(PLACE_Y)])
+    along, across = ((places - centre) @ axes / np.sqrt(variances)).T
     distances, side = np.hypot(along, across), np.rint(np.arctan2(across, along) * 2 / np.pi).astype(int) % 4
     zone = np.select([distances < _CORE, (distances > _AROUND[0]) & (distances < _AROUND[1])], [4, side], 5)
-    counts, known, volumes = (np.bincount(zone, samples[column], 6) for column in (COUNTS, KNOWN, BASE))
+    counts, known, volumes = (np.bincount(zone, samples.row(row), 6) for row in (COUNTS, KNOWN, BASE))
     expected = known + volumes * max(counts[:4].sum() - known[:4].sum(), 1) / max(volumes[:4].sum(), 1e-300)
     sides = volumes[:4] > volumes[4] / 2  # that were observed well enough to say
     return bool((signed_root(counts[4], counts[:4], expected[4], expected[:4])[sides] > _STANDS_OUT).all())
@@ -137,7 +138,7 @@ def parents_of(scene: Scene, groups: list[Group], places: Floats, radii: Floats)
     """Return the far larger extended source whose light outweighs the background beneath each source, or -1."""
     pixels = scene.raster.pixels_at(places)
     parents, brightest = np.full(len(groups), -1), np.zeros(len(groups))
-    response, background = scene.raster.response[pixels], scene.background[pixels]
+    response, background = scene.raster.response[pixels], scene.background.image[pixels]
     for number, group in enumerate(groups):
         if is_extended(group):
             light = king.brightness_at(np.array([own.parameters for own in group]), places)

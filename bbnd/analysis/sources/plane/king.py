@@ -10,22 +10,30 @@ import math
 
 import numpy as np
 
-from bbnd.base.compiled import kernel, step
+from bbnd.base.compiled import inlined, kernel, shared, step
+from bbnd.base.lanes import LANES, Lanes, exp, load, log, store, total, zeros
 from bbnd.base.types import Floats
 
 #: The places of a profile's parameters. A shear of 0 is round, and shears keep the area.
 FLUX, X, Y, LOG_WIDTH, SHEAR, CROSS_SHEAR, TAIL = range(7)
 PARAMETERS = 7
-#: Nine samples integrate a pixel to a few percent down to this width, which puts nine tenths of the flux in one pixel.
+#: Sixteen nodes integrate a pixel to a few percent down to this width, which puts nine tenths of the flux in one pixel.
 NARROWEST = 0.25
 TAILS = (0.02, 2.0)
 #: A Gaussian's half-light radius, in standard deviations.
 GAUSSIAN_HALF = math.sqrt(2 * math.log(2))
+#: A grid of 4 by 4 nodes in a square of unit size, one for each lane.
+_NODES = ((np.indices((4, 4)).reshape(2, LANES) - 1.5) / 4).astype(np.float32)
+_OFFSET, _INSIDE, _SHARE, _SEEN = range(4)  # the lines in which a column of a stamp is worked out
+
+#: 1 / width^2, the terms in x^2, 2xy and y^2 of a squared distance under the shear, and the tail.
+Shape = tuple[float, float, float, float, float]
 
 
+@shared
 def profile(flux: float, x: float, y: float, width: float, tail: float) -> Floats:
     """Return the parameters of a round profile."""
-    return np.array([flux, x, y, math.log(max(width, NARROWEST)), 0, 0, tail])
+    return np.array((flux, x, y, math.log(max(width, NARROWEST)), 0.0, 0.0, tail))
 
 
 def radius_in_widths(tail: float, share: float = 0.5) -> float:
@@ -38,11 +46,14 @@ def share_beyond(parameters: Floats, half_radii: float) -> float:
     return (1 + (2 ** parameters[TAIL] - 1) * half_radii**2) ** (-1 / parameters[TAIL])
 
 
+@shared
 def half_radius(parameters: Floats) -> float:
     """Return the radius of the circle whose area is that of the half-light ellipse."""
-    return math.exp(parameters[LOG_WIDTH]) * radius_in_widths(parameters[TAIL])
+    tail = float(parameters[TAIL])
+    return math.exp(parameters[LOG_WIDTH]) * math.sqrt(2 * (2**tail - 1) / tail)
 
 
+@shared
 def elongation(parameters: Floats) -> float:
     """Return the ratio of the longer axis to the shorter."""
     shear = math.hypot(parameters[SHEAR], parameters[CROSS_SHEAR])
@@ -62,8 +73,8 @@ def heights_by_share(tail: float) -> Floats:
 def radius_variance(parameters: Floats, covariance: Floats) -> float:
     """Return the variance of the log of the half-light radius."""
     tail = parameters[TAIL]
-    slopes = np.array([1, math.log(radius_in_widths(tail + 0.01) / radius_in_widths(tail)) / 0.01])
-    return float(slopes @ covariance[np.ix_([LOG_WIDTH, TAIL], [LOG_WIDTH, TAIL])] @ slopes)
+    slope = math.log(radius_in_widths(tail + 0.01) / radius_in_widths(tail)) / 0.01
+    return covariance[LOG_WIDTH, LOG_WIDTH] + slope * (2 * covariance[LOG_WIDTH, TAIL] + slope * covariance[TAIL, TAIL])
 
 
 def spread(parameters: Floats) -> Floats:
@@ -81,44 +92,92 @@ def radius_at(parameters: Floats, brightness: float) -> float:
 
 
 def brightness_at(parameters: Floats, places: Floats) -> Floats:
-    """Return the flux a pixel at some places, for one profile or, summed, for several."""
-    total = np.zeros(places.shape[:-1])
-    for own in np.atleast_2d(parameters):
-        offsets, tail = places - own[[X, Y]], own[TAIL]
-        halves = np.einsum("...i,ij,...j", offsets, np.linalg.inv(spread(own)), offsets) / GAUSSIAN_HALF**2
-        total += own[FLUX] * np.exp(-2 * own[LOG_WIDTH]) * (1 + (2**tail - 1) * halves) ** -(1 + 1 / tail)
-    return total / (2 * np.pi)
+    """Return the flux a pixel at some places, summed over one profile or several."""
+    flux, x, y, log_width, shear, cross, tail = np.atleast_2d(parameters).T
+    dx, dy, sharpness = places[:, :1] - x, places[:, 1:] - y, np.exp(-2 * log_width)
+    squares = np.sqrt(1 + shear**2 + cross**2) * (dx**2 + dy**2) + shear * (dx**2 - dy**2) + 2 * cross * dx * dy
+    return (1 + tail * sharpness * squares / 2) ** -(1 + 1 / tail) @ (flux * sharpness) / (2 * np.pi)
 
 
 @step
-def quadratic_form(parameters: Floats) -> tuple[float, float, float, float]:
-    """Return 1 / width^2, and the terms in x^2, 2xy and y^2 of a squared distance under the shear."""
-    mean = math.sqrt(1 + parameters[SHEAR] ** 2 + parameters[CROSS_SHEAR] ** 2)
-    sharpness = math.exp(-2 * parameters[LOG_WIDTH])
-    return sharpness, mean + parameters[SHEAR], parameters[CROSS_SHEAR], mean - parameters[SHEAR]
+def shape_of(values: Floats, first: int) -> Shape:
+    """Return the shape of the profile whose parameters start at `first`."""
+    shear, cross = values[first + SHEAR], values[first + CROSS_SHEAR]
+    mean = math.sqrt(1 + shear * shear + cross * cross)
+    return math.exp(-2 * values[first + LOG_WIDTH]), mean + shear, cross, mean - shear, values[first + TAIL]
+
+
+@inlined
+def depth_in_core(dx: Lanes, dy: Lanes, size: Lanes) -> Lanes:
+    """Return a number that is positive for the squares within two and a half of their sizes of the centre."""
+    return 6.25 * size * size - dx * dx - dy * dy
 
 
 @step
-def samples_a_side(dx: float, dy: float, size: float, sharpness: float) -> int:
-    """Say how finely to integrate a square of this size and offset. Only a narrow core is curved across one."""
-    return 3 if dx * dx + dy * dy < 6.25 * size * size and size * size * sharpness > 0.1 else 1
+def is_curved(shape: Shape, dx: float, dy: float, size: float) -> bool:
+    """Whether a square of this offset and size must be integrated over. Only a narrow core is curved across one."""
+    return depth_in_core(dx, dy, size) > 0 and size * size * shape[0] > 0.1
+
+
+@step
+def nodes_of(dx: float, dy: float, size: float) -> tuple[Lanes, Lanes]:
+    """Return the offsets over which a square is integrated."""
+    return dx + size * load(_NODES, 0, 0), dy + size * load(_NODES, 1, 0)
+
+
+@inlined
+def slopes_at(shape: Shape, flux: float, dx: Lanes, dy: Lanes, response: Lanes) -> tuple[Lanes, ...]:
+    """Return the derivatives of the counts in each parameter, at some offsets. The first is the counts of unit flux."""
+    sharpness, xx, xy, yy, tail = shape
+    along, up = xx * dx + xy * dy, xy * dx + yy * dy
+    half_square = (dx * along + dy * up) * 0.5
+    base = 1 + tail * sharpness * half_square
+    logarithm = log(base)
+    unit = sharpness / (2 * math.pi) * response * exp(-(1 + 1 / tail) * logarithm)
+    counts = flux * unit
+    pull = (1 + tail) * sharpness * counts / base
+    outward, lean = pull * half_square, (dx * dx + dy * dy) * (1 / (xx + yy))
+    of_shears = -0.5 * pull * ((xx - yy) * lean + dx * dx - dy * dy), pull * (-xy * lean - dx * dy)
+    of_tail = (counts * logarithm * (1 / tail) - outward) * (1 / tail)
+    return unit, pull * along, pull * up, 2 * (outward - counts), of_shears[0], of_shears[1], of_tail
 
 
 @kernel
-def render(parameters: Floats, left: int, bottom: int, response: Floats) -> Floats:
-    """Return the counts that a profile puts in each pixel of a stamp, whose first pixel is (left, bottom)."""
-    counts, tail = np.zeros(response.shape), parameters[TAIL]
-    sharpness, xx, xy, yy = quadratic_form(parameters)
-    peak, power = parameters[FLUX] * sharpness / (2 * math.pi), -1 - 1 / tail
-    for column in range(response.shape[0]):
-        for row in range(response.shape[1]):
-            if response[column, row] > 0:
-                x, y = left + column + 0.5 - parameters[X], bottom + row + 0.5 - parameters[Y]
-                side, total = samples_a_side(x, y, 1.0, sharpness), 0.0
-                for i in range(side):
-                    for j in range(side):
-                        dx, dy = x + (i - side // 2) / 3, y + (j - side // 2) / 3
-                        u = sharpness * (xx * dx * dx + 2 * xy * dx * dy + yy * dy * dy) / 2
-                        total += math.exp(power * math.log(1 + tail * u))
-                counts[column, row] = response[column, row] * peak * total / (side * side)
-    return counts
+def render(
+    parameters: Floats, response: Floats, unit: float, left: int, right: int, bottom: int, top: int
+) -> tuple[Floats, float, float]:
+    """Return a profile's counts in a box, the share of its flux that falls there, and its counts for each unit of flux.
+
+    The `response` covers the whole image, in some `unit`.
+    """
+    columns, rows = max(min(right, response.shape[0]) - left, 0), max(min(top, response.shape[1]) - bottom, 0)
+    counts, shape, share, exposure = np.empty((columns, rows), np.float32), shape_of(parameters, 0), 0.0, 0.0
+    lines, flux = np.zeros((4, rows + LANES), np.float32), np.float32(parameters[FLUX] * unit)
+    for row in range(rows):
+        lines[_OFFSET, row], lines[_INSIDE, row] = bottom + row + 0.5 - parameters[Y], 1.0
+    for column in range(columns):
+        _fill_shares(shape, left + column + 0.5 - parameters[X], rows, lines)
+        exposed, shares, seen = response[left + column, bottom:], zeros(), zeros()
+        for row in range(rows):
+            lines[_SEEN, row] = exposed[row] * lines[_SHARE, row]
+            counts[column, row] = flux * lines[_SEEN, row]
+        for at in range(0, rows, LANES):
+            shares, seen = shares + load(lines, _SHARE, at), seen + load(lines, _SEEN, at)
+        share, exposure = share + total(shares), exposure + total(seen) * unit
+    return counts, share, exposure
+
+
+@step
+def _fill_shares(shape: Shape, dx: float, rows: int, lines: Floats) -> None:
+    """Fill in the share of the flux that falls in each pixel of one column."""
+    for at in range(0, rows, LANES):
+        store(
+            lines,
+            _SHARE,
+            at,
+            slopes_at(shape, 1.0, zeros() + dx, load(lines, _OFFSET, at), load(lines, _INSIDE, at))[FLUX],
+        )
+    for row in range(rows if is_curved(shape, dx, 0.0, 1.0) else 0):
+        if is_curved(shape, dx, lines[_OFFSET, row], 1.0):
+            across, up = nodes_of(dx, lines[_OFFSET, row], 1.0)
+            lines[_SHARE, row] = total(slopes_at(shape, 1.0, across, up, zeros() + 1 / LANES)[FLUX])

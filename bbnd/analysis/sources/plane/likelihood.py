@@ -2,110 +2,106 @@
 
 The values of a model are each profile's parameters, and then the terms of the background. That is its base times the
 exponential of a quadratic in x and y, which run from -1 to 1 across the samples.
+
+This is where a catalogue's time goes, so it works in single precision, on many samples at once.
 """
 
 import math
 
 from bbnd.analysis.sources.plane import king
-from bbnd.analysis.sources.plane.king import FLUX, PARAMETERS, TAIL, X, Y, quadratic_form, samples_a_side
-from bbnd.analysis.sources.plane.samples import BASE, COUNTS, KNOWN, PLACE_X, PLACE_Y, RESPONSE, SIZE
+from bbnd.analysis.sources.plane.king import FLUX, PARAMETERS, X, Y
+from bbnd.analysis.sources.plane.samples import BASE, COUNTS, KNOWN, PLACE_X, PLACE_Y, RESPONSE, SIZE, Samples
 from bbnd.base.compiled import step
+from bbnd.base.lanes import LANES, exp, greater, load, log, sqrt, store, total, zeros
 from bbnd.base.types import Floats, Ints
 
 TERMS = 6
+#: The rows of a model's counts: all that are expected in each sample, and the part of them that the profiles make.
+EXPECTED, PROFILES = range(2)
 
 
 @step
-def normal_equations(
-    samples: Floats, values: Floats, free: Ints, slopes: Floats, system: Floats, counts: Floats
-) -> float:
-    """Return the log likelihood, and fill in the expected `counts` and the profiles' part of them.
-
-    The `system` gets the lower half of the Fisher information in the free values, and their gradient as a last row.
-    """
-    expected, profiles, size, score = counts[0], counts[1], len(free), 0.0
-    _background(samples, values[-TERMS:], expected, slopes[-TERMS:])
-    for own in range(len(profiles)):
-        profiles[own] = 0.0
-    for first in range(0, len(values) - TERMS, PARAMETERS):
-        _add_profile(samples, values[first : first + PARAMETERS], profiles, slopes[first : first + PARAMETERS])
-    for i in range(size + 1):
-        for j in range(size):
-            system[i, j] = 0.0
-    for own in range(len(expected)):
-        expected[own] += profiles[own]
-        seen = samples[COUNTS, own]
-        score += (seen * math.log(expected[own]) if seen else 0.0) - expected[own]
-        root = 1 / math.sqrt(expected[own])
-        for i in range(size):
-            slopes[free[i], own] *= root
-            system[size, i] += slopes[free[i], own] * (seen - expected[own]) * root
-    for i in range(size):
-        for j in range(i + 1):
-            system[i, j] = _dot(slopes[free[i]], slopes[free[j]])
-    return score
+def log_likelihood(samples: Samples, values: Floats, counts: Floats, slopes: Floats) -> float:
+    """Return the log likelihood, over that of a perfect fit. Fill in the `counts`, and their `slopes` in each value."""
+    table, terms, score = samples.table, len(values) - TERMS, zeros()
+    for first in range(0, terms, PARAMETERS):
+        _profile_slopes(samples, values, first, slopes)
+    _background_slopes(samples, values, slopes)
+    for at in range(0, table.shape[1], LANES):
+        profiles = zeros()
+        for flux in range(FLUX, terms, PARAMETERS):
+            profiles += values[flux] * load(slopes, flux, at)
+        expected, seen = load(table, KNOWN, at) + load(slopes, terms, at) + profiles, load(table, COUNTS, at)
+        store(counts, EXPECTED, at, expected)
+        store(counts, PROFILES, at, profiles)
+        ratio = expected / seen
+        score += seen * (log(ratio) - (ratio - 1))  # rounding in the ratio cancels, however many the counts
+    return total(score)
 
 
 @step
-def _dot(first: Floats, second: Floats) -> float:
-    """Return a dot product, in four sums that need not wait for each other."""
-    a = b = c = d = 0.0
-    for own in range(len(first) // 4):
-        at = 4 * own
-        a, b = a + first[at] * second[at], b + first[at + 1] * second[at + 1]
-        c, d = c + first[at + 2] * second[at + 2], d + first[at + 3] * second[at + 3]
-    for own in range(len(first) // 4 * 4, len(first)):
-        a += first[own] * second[own]
-    return a + b + c + d
-
-
-@step
-def _background(samples: Floats, values: Floats, expected: Floats, slopes: Floats) -> None:
-    """Fill in the counts that are expected without the profiles, and their derivatives."""
-    left = bottom = math.inf
-    right = top = -math.inf
-    for own in range(len(expected)):
-        left, right = min(left, samples[PLACE_X, own]), max(right, samples[PLACE_X, own])
-        bottom, top = min(bottom, samples[PLACE_Y, own]), max(top, samples[PLACE_Y, own])
-    scale, level = 2 / max(max(right - left, top - bottom), 1.0), math.exp(values[0])
-    for own in range(len(expected)):
-        x = (samples[PLACE_X, own] - (left + right) / 2) * scale
-        y = (samples[PLACE_Y, own] - (bottom + top) / 2) * scale
+def _background_slopes(samples: Samples, values: Floats, slopes: Floats) -> None:
+    """Fill in the last rows of the slopes. That in the log of its level is the background itself."""
+    table, first = samples.table, len(values) - TERMS
+    level, of_x, of_y = math.exp(values[first]), values[first + 1], values[first + 2]
+    of_saddle, of_twist, of_bowl = values[first + 3], values[first + 4], values[first + 5]
+    for at in range(0, table.shape[1], LANES):
+        x, y = load(table, PLACE_X, at) * (1 / samples.reach), load(table, PLACE_Y, at) * (1 / samples.reach)
         saddle, twist, bowl = x * x - y * y, 2 * x * y, x * x + y * y
-        bend = values[1] * x + values[2] * y + values[3] * saddle + values[4] * twist + values[5] * bowl
-        counts = samples[BASE, own] * level * (math.exp(bend) if bend else 1.0)
-        slopes[0, own], slopes[1, own], slopes[2, own] = counts, counts * x, counts * y
-        slopes[3, own], slopes[4, own], slopes[5, own] = counts * saddle, counts * twist, counts * bowl
-        expected[own] = counts + samples[KNOWN, own] + 1e-100
+        bend = of_x * x + of_y * y + of_saddle * saddle + of_twist * twist + of_bowl * bowl
+        counts = level * load(table, BASE, at) * exp(bend)
+        own = counts, counts * x, counts * y, counts * saddle, counts * twist, counts * bowl
+        for term in range(TERMS):
+            store(slopes, first + term, at, own[term])
 
 
 @step
-def _add_profile(samples: Floats, values: Floats, counts: Floats, slopes: Floats) -> None:
-    """Add the counts of one profile, and fill in their derivatives."""
-    sharpness, xx, xy, yy = quadratic_form(values)
-    flux, tail, lean = values[FLUX], values[TAIL], 1 / (xx + yy)
-    inverse = 1 / tail
-    for own in range(len(counts)):
-        x, y = samples[PLACE_X, own] - values[X], samples[PLACE_Y, own] - values[Y]
-        side, third = samples_a_side(x, y, samples[SIZE, own], sharpness), samples[SIZE, own] / 3
-        # The sums of the profile, of its fall times each moment of the offset, and of its logarithm.
-        total = fx = fy = fxx = fxy = fyy = logs = 0.0
-        for i in range(side):
-            for j in range(side):
-                dx, dy = x + (i - side // 2) * third, y + (j - side // 2) * third
-                base = 1 + tail * sharpness * (xx * dx * dx + 2 * xy * dx * dy + yy * dy * dy) / 2
-                logarithm = math.log(base)
-                height = math.exp(-(1 + inverse) * logarithm)
-                fall = height / base
-                total, logs, fx, fy = total + height, logs + height * logarithm, fx + fall * dx, fy + fall * dy
-                fxx, fxy, fyy = fxx + fall * dx * dx, fxy + fall * dx * dy, fyy + fall * dy * dy
-        unit = samples[RESPONSE, own] * sharpness / (2 * math.pi * side * side)
-        pull = flux * unit * (1 + tail) * sharpness
-        outward, square = pull * (xx * fxx + 2 * xy * fxy + yy * fyy) / 2, (fxx + fyy) * lean
-        counts[own] += flux * unit * total
-        slopes[FLUX, own] = unit * total
-        slopes[X, own], slopes[Y, own] = pull * (xx * fx + xy * fy), pull * (xy * fx + yy * fy)
-        slopes[king.LOG_WIDTH, own] = 2 * (outward - flux * unit * total)
-        slopes[king.SHEAR, own] = -pull * ((xx - yy) * square + fxx - fyy) / 2
-        slopes[king.CROSS_SHEAR, own] = -pull * (xy * square + fxy)
-        slopes[TAIL, own] = (flux * unit * logs * inverse - outward) * inverse
+def _profile_slopes(samples: Samples, values: Floats, first: int, slopes: Floats) -> None:
+    """Fill in the rows of the profile whose parameters start at `first`."""
+    table, shape, flux = samples.table, king.shape_of(values, first), values[first + FLUX]
+    x, y = values[first + X] - samples.x, values[first + Y] - samples.y
+    for start in range(0, table.shape[1], LANES):
+        dx, dy = load(table, PLACE_X, start) - x, load(table, PLACE_Y, start) - y
+        own = king.slopes_at(shape, flux, dx, dy, load(table, RESPONSE, start))
+        for part in range(PARAMETERS):
+            store(slopes, first + part, start, own[part])
+        if total(greater(king.depth_in_core(dx, dy, load(table, SIZE, start)), 0)) > 0:
+            for at in range(start, start + LANES):
+                if king.is_curved(shape, table[PLACE_X, at] - x, table[PLACE_Y, at] - y, table[SIZE, at]):
+                    dx, dy = king.nodes_of(table[PLACE_X, at] - x, table[PLACE_Y, at] - y, table[SIZE, at])
+                    own = king.slopes_at(shape, flux, dx, dy, zeros() + table[RESPONSE, at] / LANES)
+                    for part in range(PARAMETERS):
+                        slopes[first + part, at] = total(own[part])
+
+
+@step
+def normal_equations(samples: Samples, counts: Floats, slopes: Floats, free: Ints, system: Floats) -> None:
+    """Give the `system` the lower half of the Fisher information in the `free` values, and then their gradient.
+
+    The `slopes` are spent on it, and have three rows to spare.
+    """
+    size = len(free)
+    for at in range(0, slopes.shape[1], LANES):
+        expected = load(counts, EXPECTED, at)
+        weight = 1 / sqrt(expected)
+        for i in range(size):
+            store(slopes, i, at, weight * load(slopes, free[i], at))
+        store(slopes, size, at, weight * (load(samples.table, COUNTS, at) - expected))
+        store(slopes, size + 1, at, zeros())
+        store(slopes, size + 2, at, zeros())
+    for i in range(0, size + 1, 2):
+        for j in range(0, min(i + 2, size), 3):
+            _dot_products(slopes, i, j, system)
+
+
+@step
+def _dot_products(rows: Floats, i: int, j: int, products: Floats) -> None:
+    """Multiply two rows by three, which is as many as a processor can sum at once."""
+    a = b = c = d = e = f = zeros()
+    for at in range(0, rows.shape[1], LANES):
+        upper, lower = load(rows, i, at), load(rows, i + 1, at)
+        left, middle, right = load(rows, j, at), load(rows, j + 1, at), load(rows, j + 2, at)
+        a, b, c = a + upper * left, b + upper * middle, c + upper * right
+        d, e, f = d + lower * left, e + lower * middle, f + lower * right
+    products[i, j], products[i, j + 1], products[i, j + 2] = total(a), total(b), total(c)
+    products[i + 1, j], products[i + 1, j + 1], products[i + 1, j + 2] = total(d), total(e), total(f)

@@ -1,6 +1,5 @@
 """The fitted model of a field in the plane, and what can be asked of it."""
 
-import copy
 import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -62,13 +61,14 @@ class FieldModel:
 
     def measured(self) -> Measured:
         """Return the sources' measurements."""
-        return measure(self.judge.scene, self.judge.psf, self.groups, self.pixels_of(self.layout.sites), self.raised)
+        sites = self.raster.places_of(self.layout.working_sites)
+        return measure(self.judge.scene, self.judge.psf, self.groups, sites, self.raised)
 
     def at(self, points: Floats) -> "FieldModel":
         """Return the model whose sources are points at the given places, in order."""
-        scene = copy.deepcopy(self.judge.scene, {id(self.raster): self.raster})
+        scene = self.judge.scene.copy()
         groups = [[own] for own in photometry.force_points(scene, self.psf, self.pixels_of(points))]
-        unseen = sum(scene.exposure_of(own) <= 0 for (own,) in groups)
+        unseen = np.count_nonzero(scene.exposures_of([own for (own,) in groups]) <= 0)
         note = Caution(f"{unseen:,} of the places lie outside the observed field, and have no counts.")
         judge = replace(self.judge, scene=scene, psf=self.psf)
         return replace(self, judge=judge, groups=groups, notes=self.notes + (note,) * bool(unseen))
@@ -76,7 +76,9 @@ class FieldModel:
     def counts_among(self, points: Floats) -> Floats:
         """Return each source's net counts among some of the events, and their errors."""
         raster = self.raster.with_events(self.layout.frame.inward(points))
-        return photometry.counts_in(raster, self.judge.scene, self.groups, float(self.psf.radius(self.psf.centre)))
+        return photometry.counts_in(
+            raster, self.judge.scene, self.groups, self.psf.at(np.array(self.psf.centre)).radius
+        )
 
     def share_of(self, sources: Ints, points: Floats) -> Floats:
         """Return the chance that an event at each of some points came from any of some sources."""
@@ -84,7 +86,7 @@ class FieldModel:
         for box, own in (scene.light_of(self.groups[number]) for number in sources):
             light[box] += own
         pixels = self.raster.pixels_at(self.pixels_of(points))
-        return light[pixels] / np.maximum(scene.diffuse[pixels] + scene.points[pixels], 1e-300)
+        return light[pixels] / np.maximum(scene.diffuse.image[pixels] + scene.points.image[pixels], 1e-30)
 
     def faintest_at(self, points: Floats) -> Floats:
         """Return the net rate of a point that would be found half of the time, or NaN where nothing was observed."""
@@ -130,7 +132,7 @@ def _proposals(blocks: PlainBlocks, peaks: BlockPeaks, owner: Any) -> Floats:
     """Return the working place, width and excess counts of each peak of the blocks."""
     cells, layout = blocks.cells, blocks.layout("sources")
     own = np.flatnonzero(owner >= 0)
-    sites, peak = layout.frame.inward(layout.sites[own]), owner[own]
+    sites, peak = layout.working_sites[own], owner[own]
     weights = np.maximum(cells.counts[own] - (peaks.base_counts / peaks.base_volumes)[peak] * cells.volumes[own], 1e-9)
     excess = np.bincount(peak, weights, len(peaks.parents))
     centres = np.column_stack([np.bincount(peak, weights * column, len(excess)) / excess for column in sites.T])

@@ -8,12 +8,15 @@ from scipy.special import xlogy
 
 from bbnd.analysis.sources.measured import CONFIDENCE
 from bbnd.analysis.sources.plane import king
-from bbnd.analysis.sources.plane.fitting import FIXED, SCALED, Prior, fit
+from bbnd.analysis.sources.plane.fitting import FIXED, SCALED, fit
 from bbnd.analysis.sources.plane.groups import Group
-from bbnd.analysis.sources.plane.king import FLUX, PARAMETERS
+from bbnd.analysis.sources.plane.king import FLUX, PARAMETERS, X, Y
+from bbnd.analysis.sources.plane.likelihood import EXPECTED, PROFILES
+from bbnd.analysis.sources.plane.priors import LEEWAY, MEAN, SPREAD, START, Prior, flux_prior
 from bbnd.analysis.sources.plane.psf import BLENDED, REACH, Psf
+from bbnd.analysis.sources.plane.pyramid import sum_of
 from bbnd.analysis.sources.plane.raster import Raster
-from bbnd.analysis.sources.plane.samples import COUNTS
+from bbnd.analysis.sources.plane.samples import COUNTS, Samples, gather
 from bbnd.analysis.sources.plane.scene import Component, Scene
 from bbnd.base.types import Floats
 
@@ -28,67 +31,76 @@ def refit_points(scene: Scene, psf: Psf) -> None:
         blend = [other for other in scene.near(own.place, BLENDED * own.radius) if other.kind == "point"]
         blend = sorted(blend, key=lambda other: math.dist(other.place, own.place))[:_MOST_IN_A_BLEND]
         scene.remove(*blend)
-        samples = scene.round_point(own.place, own.radius, REACH)
-        priors = [psf.prior(other.parameters[FLUX], other.place, fixed=other.forced) for other in blend]
-        for prior in priors:  # the search has settled which sources there are, and none may become another
-            prior.leeway[[king.X, king.Y]] = own.radius
-        found = fit(samples, [other.parameters for other in blend], priors, SCALED)
-        for other, parameters, covariance in zip(blend, found.parameters, found.covariances, strict=True):
+        samples, priors = scene.round_point(own, REACH), [_settled(psf, other, own.radius) for other in blend]
+        found = fit(samples, priors, SCALED)
+        for number, other in enumerate(blend):
+            parameters, covariance = found.parameters[number], found.covariances[number]
             if other.forced:
-                ratio = 2 * (found.score - fit(samples, *_without(other, blend, priors), SCALED).score)
-                other = replace(
-                    other, ratio=max(ratio, 0.0), limit=_limit(samples, found.expected, parameters, covariance)
-                )
+                ratio = 2 * (found.score - fit(samples, priors[:number] + priors[number + 1 :], SCALED).score)
+                limit = _limit(samples, found.counts[EXPECTED, : samples.size], parameters, covariance)
+                other = replace(other, ratio=max(ratio, 0.0), limit=limit)
             scene.add(replace(other, parameters=parameters, covariance=covariance))
 
 
-def _without(left_out: Component, blend: list[Component], priors: list[Prior]) -> tuple[list[Floats], list[Prior]]:
-    kept = [number for number, own in enumerate(blend) if own is not left_out]
-    return [blend[number].parameters for number in kept], [priors[number] for number in kept]
+def _settled(psf: Psf, own: Component, leeway: float) -> Prior:
+    """Return the prior on a point once the search has settled which there are, so that none may become another."""
+    prior = psf.prior(own.parameters[FLUX], own.place)
+    prior[START], prior[LEEWAY, X : Y + 1] = own.parameters, leeway
+    if own.forced:
+        prior[SPREAD, X : Y + 1] = 0
+    return prior
 
 
 def force_points(scene: Scene, psf: Psf, places: Floats) -> list[Component]:
     """Put a point at each place, in place of any that was found there, and return them once they are fitted."""
     for place in places:
-        found = [own for own in scene.near(place, float(psf.radius(place))) if own.kind == "point" and not own.forced]
-        flux = sum(own.parameters[FLUX] for own in found) or scene.flux_of(place, 1.0)
+        found = [own for own in scene.near(place, psf.at(place).radius) if own.kind == "point" and not own.forced]
+        flux = sum(own.parameters[FLUX] for own in found) or float(scene.fluxes_of(place, 1.0))
         scene.remove(*found)
-        scene.add(Component(psf.prior(flux, place).mean, np.zeros((PARAMETERS,) * 2), 0.0, "point", forced=True))
+        scene.add(Component(psf.prior(flux, place)[MEAN], np.zeros((PARAMETERS,) * 2), 0.0, "point", forced=True))
     refit_points(scene, psf)
     forced = {tuple(own.place): own for own in scene.components if own.forced}
     return [forced[tuple(place)] for place in places]
 
 
-def _limit(samples: Floats, expected: Floats, parameters: Floats, covariance: Floats) -> float:
+def _limit(samples: Samples, expected: Floats, parameters: Floats, covariance: Floats) -> float:
     """Return the upper limit on a flux under a flat prior (Kraft et al. 1991), widened as its error is by all else."""
     flux, error = parameters[FLUX], math.sqrt(covariance[FLUX, FLUX])
-    unit = np.where(np.arange(PARAMETERS) == FLUX, 1.0, parameters)
-    shape = fit(samples, [unit], [Prior(unit, *np.zeros((2, PARAMETERS)))], FIXED).profiles
+    one = np.where(np.arange(PARAMETERS) == FLUX, 1 / samples.response, parameters)  # count, or so
+    drawn = fit(samples, [flux_prior(one, 0.0)], FIXED).counts[PROFILES, : samples.size]
+    shape, counts = drawn.astype(float) / one[FLUX], samples.row(COUNTS)
     if not shape.any():
         return math.nan
     alone = (shape**2 / expected).sum() ** -0.5
     fluxes = np.linspace(max(flux - 6 * alone, 0), flux + 8 * alone + 12 / shape.sum(), 400)
-    seen = samples[COUNTS] > 0
+    seen = counts > 1e-6
     means = np.maximum(expected[seen] + (fluxes - flux)[:, None] * shape[seen], 1e-300)
-    scores = xlogy(samples[COUNTS, seen], means).sum(axis=1) - fluxes * shape.sum()
+    scores = xlogy(counts[seen], means).sum(axis=1) - fluxes * shape.sum()
     held = np.cumsum(np.exp(scores - scores.max()))
     return flux + (float(np.interp(CONFIDENCE * held[-1], held, fluxes)) - flux) * max(error / alone, 1)
 
 
-def totals(scene: Scene, group: Group) -> tuple[float, float, float]:
-    """Return a source's flux, its error, and the counts that a unit of its flux puts on the detector.
+def totals(scene: Scene, groups: list[Group]) -> Floats:
+    """Return each source's flux, its error, and the counts that a unit of its flux puts on the detector.
 
     Many profiles only approximate an odd shape, so theirs is scaled to the excess that lies beneath them.
     """
-    flux = max(sum(own.parameters[FLUX] for own in group), 1e-300)
-    exposure = sum(scene.exposure_of(own) * max(own.parameters[FLUX], 1e-300) for own in group) / flux
-    error = math.sqrt(sum(own.covariance[FLUX, FLUX] for own in group))
-    if len(group) > 1:
-        box, light = scene.light_of(group)
-        inside = light > 0.1 * scene.background[box]
-        rest = scene.background[box] + scene.points[box] + scene.extended[box] - light
-        flux *= max((scene.raster.counts[box] - rest)[inside].sum(), 1) / max(light[inside].sum(), 1)
-    return flux, error, exposure
+    parts, source = (
+        [own for group in groups for own in group],
+        np.repeat(np.arange(len(groups)), list(map(len, groups))),
+    )
+    fluxes = np.maximum([own.parameters[FLUX] for own in parts], 1e-300)
+    columns = fluxes, [own.covariance[FLUX, FLUX] for own in parts], fluxes * scene.exposures_of(parts)
+    flux, variance, counts = (np.bincount(source, own, len(groups)) for own in columns)
+    scales = [_scale(scene, group) if len(group) > 1 else 1 for group in groups]
+    return np.array([flux * scales, np.sqrt(variance), counts / flux])
+
+
+def _scale(scene: Scene, group: Group) -> float:
+    box, light = scene.light_of(group)
+    inside = light > 0.1 * scene.background.image[box]
+    excess = scene.counts.image[box] - sum_of(scene.parts, 0, box) + light
+    return max(excess.sum(dtype=float, where=inside), 1) / max(light.sum(dtype=float, where=inside), 1)
 
 
 def counts_in(raster: Raster, scene: Scene, groups: list[Group], radius: float) -> Floats:
@@ -101,13 +113,13 @@ def counts_in(raster: Raster, scene: Scene, groups: list[Group], radius: float) 
         other.smooth(radius)
         for own, twin in twins.items():
             other.remove(twin)
-            samples = other.samples(twin.place, REACH / 2 * twin.radius, smooth=twin.kind != "extended")
+            samples = gather(other.layers, *twin.place, REACH / 2 * twin.radius, 0.0, twin.kind != "extended")
             start = np.where(np.arange(PARAMETERS) == FLUX, own.parameters * scale, twin.parameters)
-            found = fit(samples, [start], [Prior(start, *[np.where(scale == 1, 0, np.inf)] * 2)], SCALED)
+            found = fit(samples, [flux_prior(start, math.inf)], SCALED)
             twins[own] = replace(twin, parameters=found.parameters[0], covariance=found.covariances[0])
             other.add(twins[own])
-    measured = np.reshape([totals(other, [twins[own] for own in group]) for group in groups], (-1, 3))
-    return (measured[:, :2] * measured[:, 2:]).T
+    measured = totals(other, [[twins[own] for own in group] for group in groups])
+    return measured[:2] * measured[2]
 
 
 def faintest_fluxes(scene: Scene, psf: Psf, threshold: float) -> Floats:
@@ -115,9 +127,9 @@ def faintest_fluxes(scene: Scene, psf: Psf, threshold: float) -> Floats:
 
     That is the flux whose expected counts would just pass the threshold (the Asimov data set of Cowan et al. 2011).
     """
-    response, expected = scene.raster.response, scene.diffuse + scene.points.clip(0)
+    response, expected = scene.raster.response, scene.diffuse.image + scene.points.image.clip(0).astype(float)
     seen = response > 0
-    widths = psf.width(np.argwhere(seen) + 0.5)
+    widths = psf.widths(np.argwhere(seen) + 0.5)
     depths = expected[seen] * 2 * np.pi * (widths**2 + 1 / 12)  # the background over the profile's peak, per count
     heights = king.heights_by_share(psf.tail)
     contrasts = np.geomspace(1e-5, 1e12, 300)[:, None] * heights

@@ -43,11 +43,13 @@ class Raster:
 
     def pixels_at(self, places: Floats) -> tuple[Ints, ...]:
         """Return the indices of the pixels that hold some places, or are nearest to them."""
-        return tuple(np.clip(places, 0, np.subtract(self.counts.shape, 1)).astype(np.intp).T)
+        along = zip(places.T, self.counts.shape, strict=True)
+        return tuple(np.minimum(np.maximum(at, 0), size - 1).astype(np.intp) for at, size in along)
 
     def response_at(self, places: Floats) -> Floats:
         """Return the response at some places, which is 0 off the grid."""
-        return self.response[self.pixels_at(places)] * ((places >= 0) & (places <= self.counts.shape)).all(axis=1)
+        (x, y), (width, height) = places.T, self.counts.shape
+        return self.response[self.pixels_at(places)] * ((x >= 0) & (x <= width) & (y >= 0) & (y <= height))
 
     def with_events(self, working: Floats) -> "Raster":
         """Return the same grid with these events."""
@@ -131,7 +133,7 @@ def _weight_of(cells: Cells) -> Lookup | None:
 def _trusted(raster: Raster) -> Raster:
     """Leave out the pixels of narrow, deep dips. One count where almost none is expected would pass for a source."""
     volumes = raster.volumes
-    if volumes[volumes > 0].min(initial=np.inf) >= _TRUSTED * volumes.max():
+    if volumes.min(initial=np.inf, where=volumes > 0) >= _TRUSTED * volumes.max():
         return raster
     good = volumes >= _TRUSTED * grey_closing(volumes, _NARROW)
     notes: tuple[str, ...] = ()

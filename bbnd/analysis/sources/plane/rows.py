@@ -1,6 +1,7 @@
 """The measurements of a scene's sources, as the rows of a catalogue."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from bbnd.analysis.sources.plane.groups import Group, is_extended, parents_of, s
 from bbnd.analysis.sources.plane.photometry import totals
 from bbnd.analysis.sources.plane.psf import REACH, Psf
 from bbnd.analysis.sources.plane.scene import Scene
+from bbnd.base.compiled import kernel
 from bbnd.base.types import Bools, Floats, Ints
 
 #: An outline follows the blocks, as far as the source's light is this share of the background.
@@ -19,7 +21,7 @@ _OUTLINED = 0.1
 
 def measure(scene: Scene, psf: Psf | None, groups: list[Group], sites: Floats, raised: Bools) -> Measured:
     """Measure some sources. The cells have their `sites` in pixels, and are `raised` if their blocks are in a peak."""
-    flux, error, exposure = np.reshape([totals(scene, group) for group in groups], (-1, 3)).T
+    flux, error, exposure = totals(scene, groups)
     # The far wings are extrapolated, and need not follow a King profile. Half of them is taken to be in doubt.
     error = np.hypot(error, flux * [king.share_beyond(group[0].parameters, REACH) / 2 for group in groups])
     shapes = [shape_of(group) for group in groups]
@@ -29,7 +31,7 @@ def measure(scene: Scene, psf: Psf | None, groups: list[Group], sites: Floats, r
     radii = king.GAUSSIAN_HALF * np.linalg.det(spreads) ** 0.25
     widened = radii * (1 + np.array([_radius_error(group) for group in groups]))
     extended = np.array([is_extended(group) for group in groups], bool)
-    blur = np.where(extended, 0 if psf is None else psf.radius(places), radii)
+    blur = np.where(extended, 0 if psf is None else psf.widths(places) * king.radius_in_widths(psf.tail), radii)
     extents, widened = (np.sqrt(np.maximum(own**2 - blur**2, 0)) for own in (radii, widened))
     unseen = np.where(exposure > 0, 1, np.nan)
     flux = np.where(flux * exposure < 1e-3, 0, flux)  # a fit only approaches zero
@@ -65,15 +67,26 @@ def _outlines(scene: Scene, groups: list[Group], sites: Floats, raised: Bools) -
 
     A raised cell goes to the source that is brightest there. The core of a source is its own, whatever its blocks.
     """
-    raster = scene.raster
-    owner, brightest, core = np.full(raster.counts.shape, -1, np.int32), *np.zeros((2, *raster.counts.shape))
-    levels = np.zeros(len(groups))
-    for number in np.argsort([-max(own.radius for own in group) for group in groups], kind="stable"):
+    shape, levels = scene.raster.counts.shape, np.zeros(len(groups))
+    claims = np.full(shape, -1, np.int32), np.zeros(shape, np.float32), np.zeros(shape, bool)
+    images = *(own.image for own in scene.parts), scene.raster.volumes
+    for number in np.argsort([-max(own.radius for own in group) for group in groups], kind="stable").tolist():
         box, light = scene.light_of(groups[number])
-        central = (light >= light.max(initial=0) / 3) & (light > 0)
-        wins = central | ((light > brightest[box]) & (light > _OUTLINED * scene.background[box]))
-        owner[box][wins], brightest[box][wins], core[box][wins] = number, light[wins], central[wins]
-        rest = scene.background[box] + scene.points[box] + scene.extended[box] - light
-        levels[number] = max(rest[wins].sum(), 0) / max(raster.volumes[box][wins].sum(), 1e-300)
-    pixels = raster.pixels_at(sites)
-    return np.where(raised | (core[pixels] > 0), owner[pixels], -1).astype(np.int32), levels
+        levels[number] = _claim(number, light, float(light.max(initial=0)), box[0].start, box[1].start, images, claims)
+    pixels = scene.raster.pixels_at(sites)
+    return np.where(raised | claims[2][pixels], claims[0][pixels], -1).astype(np.int32), levels
+
+
+@kernel
+def _claim(number: int, light: Floats, peak: float, left: int, bottom: int, images: Any, claims: Any) -> float:
+    """Give a source its core, and the pixels where it is the brightest yet. Return the rate of all else there."""
+    (background, points, extended, volumes), (owner, brightest, core) = images, claims
+    rest = volume = 0.0
+    for column in range(light.shape[0]):
+        for row in range(light.shape[1]):
+            at, own = (np.uint64(left + column), np.uint64(bottom + row)), light[column, row]
+            central = own >= peak / 3 and own > 0
+            if central or (own > _OUTLINED * background[at] and own > brightest[at]):
+                owner[at], brightest[at], core[at] = number, own, central
+                rest, volume = rest + background[at] + points[at] + extended[at] - own, volume + volumes[at]
+    return max(rest, 0.0) / max(volume, 1e-300)

@@ -1,68 +1,126 @@
 """The data round a source, in squares that grow with the distance from it, so that a wide fit costs little more."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
-from bbnd.base.compiled import kernel, step
+from bbnd.analysis.sources.plane.pyramid import Pyramid, level_of, locate, pyramid_of
+from bbnd.base.compiled import brief, shared, step
+from bbnd.base.lanes import LANES
 from bbnd.base.types import Floats
 
-#: The rows of some samples: each one's place and size, and the sums over its pixels. `KNOWN` counts are held fixed in a
-#: fit, `BASE` is the shape of the background, and `SOURCES` is the share of both that other sources make.
-PLACE_X, PLACE_Y, SIZE, COUNTS, RESPONSE, KNOWN, BASE, SOURCES = range(8)
-#: Squares double in size at this many of them from the centre. The mean of a profile's wing over one is then within
-#: a few percent of its value at the middle.
+#: The rows of a table of samples: each one's place and size, and the sums over its pixels. `BASE` is the shape of the
+#: background, `KNOWN` counts are held fixed in a fit, and `SOURCES` is the share of both that other sources make.
+PLACE_X, PLACE_Y, SIZE, COUNTS, RESPONSE, BASE, KNOWN, SOURCES = range(8)
+#: Squares double in size at about this many of them from the centre. The mean of a profile's wing over one is then
+#: within a few percent of its value at the middle.
 _SQUARES = 8
+#: No sample holds or expects fewer counts than this, so that an empty one needs no case of its own.
+_FEWEST = 1e-12
 
 
-@kernel
-def gather(
-    images: tuple[Floats, Floats, Floats, Floats, Floats], x: int, y: int, reach: int, size: int, smooth: bool
-) -> Floats:
-    """Return the samples within `reach` of a pixel's corner, the smallest being `size` pixels wide.
+class Samples(NamedTuple):
+    """A table in single precision, so in units that suit that, and padded with empty samples to whole lanes."""
 
-    The `images` are the counts, the response, the points, the extended sources and the background's shape, which
-    includes the extended sources if it is `smooth`.
+    table: Floats
+    size: int  # without the padding
+    x: float  # the middle, from which places are measured
+    y: float
+    reach: float  # of the furthest place, along either axis
+    response: float  # the unit of the table's
+
+    def row(self, number: int) -> Floats:
+        """Return one row, without the padding."""
+        return self.table[number, : self.size].astype(float)
+
+
+class Layers(NamedTuple):
+    """The pyramids that samples are taken from: the counts, response, points, extended sources, volumes and diffuse."""
+
+    images: tuple[Floats, ...]
+    sums: tuple[Floats, ...]  # and then those of x and y times the response, which place a partly observed square
+    response: float  # the unit of its pyramid
+
+
+def layers_of(response: float, *pyramids: Pyramid) -> Layers:
+    """Return layers that follow these pyramids as they change."""
+    images, sums = zip(*pyramids, strict=True)
+    moments = (pyramid_of(images[1], own + 0.5).sums for own in np.indices(images[1].shape, np.float32, sparse=True))
+    return Layers(images, (*sums, *moments), response)
+
+
+@shared
+def round_point(layers: Layers, x: float, y: float, radius: float, reach: float) -> Samples:
+    """Return the data within `reach` half-light radii of a point, over the diffuse emission."""
+    return gather(layers, x, y, reach * radius, radius / 2, True)
+
+
+@brief
+def gather(layers: Layers, x: float, y: float, reach: float, detail: float, smooth: bool) -> Samples:
+    """Return the samples within `reach` of a place, in squares no larger there than `detail`.
+
+    The background is the diffuse emission if it is `smooth`, and otherwise has the shape of the volumes. Each level
+    gives a box that the squares of the next fit round, less the box of the level before.
     """
-    levels, (width, height) = 1, images[0].shape
-    while (_SQUARES * size) << (levels - 1) < reach:
-        levels += 1
-    sums, count = np.empty((8, levels * 4 * _SQUARES * _SQUARES)), 0
-    low_x, high_x, low_y, high_y = max(x - reach, 0), min(x + reach, width), max(y - reach, 0), min(y + reach, height)
-    for level in range(levels):
-        side = size << level
-        for across in range(-_SQUARES, _SQUARES):
-            for up in range(-_SQUARES, _SQUARES):
-                if level == 0 or max(abs(2 * across + 1), abs(2 * up + 1)) > _SQUARES:
-                    columns = max(x + across * side, low_x), min(x + (across + 1) * side, high_x)
-                    rows = max(y + up * side, low_y), min(y + (up + 1) * side, high_y)
-                    sums[SIZE, count] = side
-                    count += _sum_square(images, columns, rows, smooth, sums, count)
-    samples = np.empty((8, count))
-    for row in range(8):
-        for own in range(count):
-            samples[row, own] = sums[row, own]
-    return samples
+    images, sums, unit = layers
+    image, summed = (images[5], sums[5]) if smooth else (images[4], sums[4])
+    reach, count = np.ceil(min(max(reach, 8), max(image.shape))), 0
+    coarsest = finest = level_of(min(detail, reach / 4))
+    while (_SQUARES - 1) << coarsest < reach:
+        coarsest += 1
+    table, hole = np.empty((8, (coarsest - finest + 1) * 4 * _SQUARES**2)), (0, 0, 0, 0)
+    for level in range(finest, coarsest + 1):
+        start, width, height = locate(image.shape[0], image.shape[1], level)
+        (left, right, columns), (bottom, top, rows) = _span(x, reach, level, width), _span(y, reach, level, height)
+        for column in range(*columns):
+            for row in range(*rows):
+                if not (hole[0] <= column < hole[1] and hole[2] <= row < hole[3]):
+                    if level:
+                        at = np.uint64(start + column * height + row)
+                        own = sums[0][at], sums[1][at], summed[at], sums[2][at], sums[3][at]
+                        table[PLACE_X, count], table[PLACE_Y, count] = sums[6][at] / own[1], sums[7][at] / own[1]
+                    else:
+                        pixel = np.uint64(column), np.uint64(row)
+                        own = images[0][pixel], images[1][pixel], image[pixel], images[2][pixel], images[3][pixel]
+                        table[PLACE_X, count], table[PLACE_Y, count] = column + 0.5, row + 0.5
+                    table[SIZE, count], table[COUNTS, count], table[RESPONSE, count] = 1 << level, own[0], own[1]
+                    table[BASE, count], table[SOURCES, count] = own[2], max(own[3] + own[4], 0.0)
+                    table[KNOWN, count] = max(own[3], 0.0) if smooth else table[SOURCES, count]
+                    count += own[1] > 0
+        hole = left // 2, right // 2, bottom // 2, top // 2
+    return _in_single_precision(table, count, smooth, unit)
 
 
 @step
-def _sum_square(
-    images: tuple[Floats, Floats, Floats, Floats, Floats],
-    columns: tuple[int, int],
-    rows: tuple[int, int],
-    smooth: bool,
-    sums: Floats,
-    own: int,
-) -> bool:
-    """Fill in one sample, and say whether any of it was observed."""
-    x = y = counts = response = points = extended = base = 0.0
-    for column in range(*columns):
-        before = response
-        for signed in range(*rows):
-            at = np.uint64(column), np.uint64(signed)  # so that numba need not look for negative indices
-            counts, response, base = counts + images[0][at], response + images[1][at], base + images[4][at]
-            y, points, extended = y + images[1][at] * signed, points + images[2][at], extended + images[3][at]
-        x += (response - before) * column
-    sums[PLACE_X, own], sums[PLACE_Y, own] = x / response + 0.5, y / response + 0.5
-    sums[COUNTS, own], sums[RESPONSE, own], sums[BASE, own] = counts, response, base
-    sums[SOURCES, own] = max(points + extended, 0.0)
-    sums[KNOWN, own] = max(points, 0.0) if smooth else sums[SOURCES, own]
-    return response > 0
+def _span(centre: float, reach: float, level: int, squares: int) -> tuple[int, int, tuple[int, int]]:
+    """Return the ends of a level's box along one axis, and the range of its squares whose middles are in reach."""
+    centre, reach = centre / (1 << level), reach / (1 << level)
+    low = 2 * math.floor(centre / 2 + 0.5) - _SQUARES
+    first, last = math.floor(centre - reach + 0.5), math.floor(centre + reach + 0.5)
+    return low, low + 2 * _SQUARES, (max(max(low, first), 0), min(min(low + 2 * _SQUARES, last), squares))
+
+
+@step
+def _in_single_precision(table: Floats, count: int, smooth: bool, unit: float) -> Samples:
+    (left, right), (bottom, top) = _range(table[PLACE_X], count), _range(table[PLACE_Y], count)
+    x, y, response = (left + right) / 2, (bottom + top) / 2, _range(table[RESPONSE], count)[1]
+    base = 1.0 if smooth else _range(table[BASE], count)[1]
+    shifts = -x, -y, 0.0, _FEWEST, 0.0, 0.0, _FEWEST, 0.0
+    scales = 1.0, 1.0, 1.0, 1.0, 1 / response, 1 / max(base, 1e-300), 1.0, 1.0
+    single = np.empty((8, (count + LANES - 1) // LANES * LANES), np.float32)
+    for row in range(8):
+        shift, scale = shifts[row], scales[row]
+        for own in range(count):
+            single[row, own] = table[row, own] * scale + shift
+        for own in range(count, single.shape[1]):
+            single[row, own] = shift if row > PLACE_Y else 0.0
+    return Samples(single, count, x, y, max(max(right - left, top - bottom), 1.0) / 2, response * unit)
+
+
+@step
+def _range(values: Floats, count: int) -> tuple[float, float]:
+    low = high = values[0] if count else 1.0
+    for own in range(count):
+        low, high = min(low, values[own]), max(high, values[own])
+    return low, high

@@ -1,35 +1,94 @@
 """Proposing sources: the peaks of a Gaussian matched filter over what the model leaves unexplained."""
 
+import math
+
 import numpy as np
 
-from bbnd.analysis.peaks.ratio import signed_root
-from bbnd.analysis.sources.plane.pyramid import binned, blurred, enlarged
+from bbnd.analysis.sources.plane.filters import blurred, times_enlarged
+from bbnd.analysis.sources.plane.pyramid import Box, Pyramid, level_of, sum_of
+from bbnd.base.compiled import kernel, step
+from bbnd.base.threads import in_threads, spans
 from bbnd.base.types import Floats
 
-#: Without a smooth background, each place is compared with surroundings this many times as wide.
-_SURROUNDINGS = 4
+#: Without a smooth background, each place is compared with surroundings this many levels up: four times as wide.
+_SURROUNDINGS = 2
+#: A field is scanned in strips of this many squares, each with a margin that covers the widest filter.
+_STRIP, _MARGIN = 256, 32
 
 
-def excesses(counts: Floats, expected: Floats, width: float, least: float, *, local: bool) -> Floats:
+def excesses(counts: Pyramid, model: list[Pyramid], width: float, least: float, *, local: bool) -> Floats:
     """Return the places at which a source of some width has a significance of at least `least`, the highest first.
 
-    Each row holds x, y and the excess of counts. If the scan is `local`, `expected` need be right only in its shape.
+    Each row holds x, y and the excess of counts over the sum of the `model`. If the scan is `local`, that need be right
+    only in its shape.
     """
-    factor = max(1, int(width))
-    counts, expected, width = binned(counts, factor), binned(expected, factor), width / factor
+    side, (columns, rows) = 2 ** level_of(width), counts.image.shape
+
+    def scan_strip(span: tuple[int, int]) -> Floats:
+        margin = side * (_MARGIN if local else _MARGIN >> _SURROUNDINGS)
+        found = _scan(
+            counts, model, width, least, (slice(max(span[0] - margin, 0), span[1] + margin), slice(0, rows)), local
+        )
+        return found[(found[:, 0] > span[0]) & (found[:, 0] < span[0] + _STRIP * side)]
+
+    return _in_order(np.concatenate(in_threads(scan_strip, spans(columns, _STRIP * side))))
+
+
+def excesses_within(box: Box, counts: Pyramid, model: list[Pyramid], width: float, least: float) -> Floats:
+    """Return the same for a part of the field."""
+    return _in_order(_scan(counts, model, width, least, box, False))
+
+
+def _in_order(found: Floats) -> Floats:
+    return found[np.argsort(-found[:, 3], kind="stable"), :3]
+
+
+def _scan(counts: Pyramid, model: list[Pyramid], width: float, least: float, box: Box, local: bool) -> Floats:
+    level = level_of(width)
+    side, width = 2**level, width / 2**level
+    expected = sum_of(model, level, box)
     if local:
-        seen, due = (blurred(binned(image, _SURROUNDINGS), width) for image in (counts, expected))
-        expected = expected * enlarged((seen + 1e-9) / (due + 1e-9), _SURROUNDINGS, counts.shape)
-    # A weighted sum of counts has the mean and variance of a Poisson count over this many pixels.
-    area = 4 * np.pi * width**2
-    seen, due = (blurred(image.astype(np.float32), width) * np.float32(area) for image in (counts, expected))
-    # Poisson's law only lowers the Gaussian significance, so that rules out nearly every pixel at once.
-    rough = np.pad((seen - due) / np.sqrt(np.maximum(due, np.float32(1e-20))), 1)
-    columns, rows = np.nonzero(rough > least)
-    for across, up in np.ndindex(3, 3):
-        highest = rough[columns, rows] >= rough[columns + across - 1, rows + up - 1]
-        columns, rows = columns[highest], rows[highest]
-    seen, due = seen[columns - 1, rows - 1], due[columns - 1, rows - 1]
-    significance = signed_root(seen, np.maximum(due, 1e-9) * 1e6, 1, 1e6)
-    order = np.argsort(-significance, kind="stable")[: np.count_nonzero(significance > least)]
-    return np.column_stack([(columns - 0.5) * factor, (rows - 0.5) * factor, seen - due])[order]
+        above = level + _SURROUNDINGS
+        seen, due = (blurred(own, width) + 1e-9 for own in (counts.part(above, box), sum_of(model, above, box)))
+        times_enlarged(expected, seen / due, _SURROUNDINGS, expected)
+    # A weighted sum of counts has the mean and variance of a Poisson count over this many squares.
+    area = 4 * math.pi * width**2
+    found = _peaks(blurred(counts.part(level, box), width), blurred(expected, width), area, least)
+    x, y = (own.start // side for own in box)
+    return np.array([((x + column) * side, (y + row) * side, *rest) for column, row, *rest in found]).reshape(-1, 4)
+
+
+@kernel
+def _peaks(seen: Floats, due: Floats, area: float, least: float) -> list[tuple[float, float, float, float]]:
+    """Return the place, excess and Poisson likelihood ratio of each significant peak."""
+    found, above = [], np.empty(seen.shape[1], np.bool_)
+    for column in range(seen.shape[0]):
+        # Poisson's law only lowers the Gaussian significance, so that rules out nearly every square at once.
+        count, limit = 0, np.float32(least * least / area)
+        for row in range(seen.shape[1]):
+            excess = seen[column, row] - due[column, row]
+            above[row] = excess * abs(excess) > limit * abs(due[column, row])
+            count += above[row]
+        for row in range(seen.shape[1] if count else 0):
+            if above[row] and _is_highest(seen, due, column, row):
+                counts, mean = area * seen[column, row], max(area * due[column, row], 1e-9)
+                ratio = 2 * (counts * math.log(counts / mean) - counts + mean)
+                if ratio > least * least:
+                    found.append((column + 0.5, row + 0.5, counts - mean, ratio))
+    return found
+
+
+@step
+def _is_highest(seen: Floats, due: Floats, column: int, row: int) -> bool:
+    own = _rough(seen[column, row], due[column, row])
+    for across in range(max(column - 1, 0), min(column + 2, seen.shape[0])):
+        for up in range(max(row - 1, 0), min(row + 2, seen.shape[1])):
+            if _rough(seen[across, up], due[across, up]) > own:
+                return False
+    return True
+
+
+@step
+def _rough(seen: float, due: float) -> float:
+    """Return the signed square of the Gaussian significance, over the area."""
+    return (seen - due) * abs(seen - due) / max(due, 1e-20)

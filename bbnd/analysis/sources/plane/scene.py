@@ -1,17 +1,23 @@
 """The model of a field: its sources' components, over a smooth background."""
 
+import copy
 import math
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from bbnd.analysis.sources.plane import king, pyramid
+from bbnd.analysis.sources.plane import king
+from bbnd.analysis.sources.plane.filters import SMOOTHING, smooth_ratio, times_enlarged
 from bbnd.analysis.sources.plane.king import X, Y
+from bbnd.analysis.sources.plane.pyramid import Box, Pyramid, empty_pyramid, level_of, pyramid_of
 from bbnd.analysis.sources.plane.raster import Raster
-from bbnd.analysis.sources.plane.samples import gather
+from bbnd.analysis.sources.plane.samples import Samples, layers_of, round_point
 from bbnd.base.types import Floats
 
 #: A component is drawn until it falls to this share of the mean background. What lies beyond is smooth, and joins that.
@@ -35,28 +41,27 @@ class Component:
     kind: Kind
     forced: bool = False  # to lie at a given place
     limit: float = math.nan  # on the flux of one that is forced
-    box: tuple[slice, slice] = (slice(0), slice(0))
-    stamp: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # its counts in that box
+    box: Box = (slice(0), slice(0))
+    stamp: Floats = field(default_factory=lambda: np.zeros((0, 0), np.float32))  # its counts in that box
+    share: float = 0.0  # of its flux that falls there
+    exposure: float = 0.0  # the counts that a unit of its flux puts there
+    place: Floats = field(init=False)  # its centre
+    radius: float = field(init=False)  # which holds half of its light
 
-    @property
-    def place(self) -> Floats:
-        """Its centre."""
-        return self.parameters[X : Y + 1]
+    def __post_init__(self) -> None:
+        self.place, self.radius = self.parameters[X : Y + 1], king.half_radius(self.parameters)
 
-    @property
-    def radius(self) -> float:
-        """Its half-light radius."""
-        return king.half_radius(self.parameters)
-
-
-def _square_of(place: Floats) -> tuple[int, int]:
-    return int(place[0] // _SQUARE), int(place[1] // _SQUARE)
+    def reaches(self, place: Floats, distance: float) -> bool:
+        """Whether its box comes within some distance of a place."""
+        (x, y), (across, up) = place.tolist(), self.box
+        return across.start - distance < x < across.stop + distance and up.start - distance < y < up.stop + distance
 
 
-def box_round(place: Floats, reach: float) -> tuple[slice, slice]:
+def box_round(place: Floats, reach: float) -> Box:
     """Return the pixels within some reach of a place, along each axis."""
-    across, up = (slice(max(round(at - reach), 0), max(round(at + reach), 0)) for at in place.tolist())
-    return across, up
+    x, y = place.tolist()
+    across = slice(max(round(x - reach), 0), max(round(x + reach), 0))
+    return across, slice(max(round(y - reach), 0), max(round(y + reach), 0))
 
 
 class Scene:
@@ -65,11 +70,25 @@ class Scene:
     def __init__(self, raster: Raster) -> None:
         self.raster, self.area = raster, raster.area
         self.components: dict[Component, tuple[int, int]] = {}  # each with the square that it lies in
-        self._squares: defaultdict[tuple[int, int], list[Component]] = defaultdict(list)
-        self.points, self.extended = np.zeros((2, *raster.counts.shape))
-        self.background = self.diffuse = raster.volumes * (max(raster.counts.sum(), 1) / raster.volumes.sum())
-        self._mean_response = raster.response.sum() / self.area
-        self._faintest = _FAINTEST * self.background.sum() / raster.response.sum()
+        self._squares: defaultdict[tuple[int, int], dict[Component, list[float]]] = defaultdict(dict)
+        counts, response = max(raster.counts.sum(), 1), raster.response.sum()
+        self._mean_response, self._faintest = float(response / self.area), _FAINTEST * counts / response
+        self.counts, self.response = pyramid_of(raster.counts), pyramid_of(raster.response, 1 / self._mean_response)
+        self.flat = pyramid_of(raster.volumes, counts / raster.volumes.sum())  # all the counts, as a uniform background
+        self.background, self.diffuse = pyramid_of(self.flat.image), pyramid_of(self.flat.image)
+        self.points, self.extended = empty_pyramid(raster.counts.shape), empty_pyramid(raster.counts.shape)
+        pyramids = self.counts, self.response, self.points, self.extended, self.flat, self.diffuse
+        self.layers = layers_of(self._mean_response, *pyramids)
+
+    def copy(self) -> "Scene":
+        """Return a scene whose components can change without changing this one."""
+        data = self.raster, *self.counts, *self.response, *self.flat
+        return copy.deepcopy(self, {id(own): own for own in data})
+
+    @property
+    def parts(self) -> list[Pyramid]:
+        """The background, the points and the extended sources."""
+        return [self.background, self.points, self.extended]
 
     def of_kind(self, *kinds: str) -> list[Component]:
         """Return some components, the most significant first."""
@@ -77,86 +96,94 @@ class Scene:
 
     def near(self, place: Floats, distance: float) -> list[Component]:
         """Return the components within some distance of a place."""
-        (left, bottom), (right, top) = _square_of(place - distance), _square_of(place + distance)
-        squares = product(range(left, right + 1), range(bottom, top + 1))
-        boxed = (own for square in squares for own in self._squares.get(square, ()))
-        return [own for own in boxed if math.dist(own.place, place) < distance]
+        x, y = centre = place.tolist()
+        across, up = (range(int((at - distance) // _SQUARE), int((at + distance) // _SQUARE) + 1) for at in (x, y))
+        squares = (self._squares[square] for square in product(across, up) if square in self._squares)
+        return [own for square in squares for own, at in square.items() if math.dist(at, centre) < distance]
 
     def add(self, *components: Component) -> None:
         """Put components into the model."""
         for own in components:
-            own.box, own.stamp = self.stamp_of(own.parameters)
-            (self.extended if own.kind == "extended" else self.points)[own.box] += own.stamp
-            self.components[own] = _square_of(own.place)
-            self._squares[self.components[own]].append(own)
+            own.box = box_round(own.place, 2 + max(king.radius_at(own.parameters, self._faintest), 2 * own.radius))
+            ends = [end for span in own.box for end in (span.start, span.stop)]
+            own.stamp, own.share, own.exposure = king.render(
+                own.parameters, self.response.image, self._mean_response, *ends
+            )
+            self._draw(own, 1.0)
+            x, y = centre = own.place.tolist()
+            self.components[own] = square = int(x // _SQUARE), int(y // _SQUARE)
+            self._squares[square][own] = centre
 
     def remove(self, *components: Component) -> None:
         """Take components out of the model."""
         for own in components:
-            (self.extended if own.kind == "extended" else self.points)[own.box] -= own.stamp
-            self._squares[self.components.pop(own)].remove(own)
+            self._draw(own, -1.0)
+            del self._squares[self.components.pop(own)][own]
 
-    def stamp_of(self, parameters: Floats) -> tuple[tuple[slice, slice], Floats]:
-        """Return the box that a profile matters in, and its counts there."""
-        reach = 2 + max(king.radius_at(parameters, self._faintest), 2 * king.half_radius(parameters))
-        across, up = box_round(parameters[X : Y + 1], reach)
-        response = np.ascontiguousarray(self.raster.response[across, up])
-        return (across, up), king.render(parameters, across.start, up.start, response)
+    @contextmanager
+    def without(self, *components: Component) -> Iterator[None]:
+        """Take some components' light out of the model for a while."""
+        for own in components:
+            self._draw(own, -1.0)
+        yield
+        for own in components:
+            self._draw(own, 1.0)
 
-    def exposure_of(self, own: Component) -> float:
-        """Return the counts that a unit of a component's flux puts on the detector, wings and all."""
-        unit, (across, up) = np.append(1.0, own.parameters[1:]), own.box
-        response = np.ascontiguousarray(self.raster.response[own.box])
-        shares = king.render(unit, across.start, up.start, np.ones(response.shape))
+    def _draw(self, own: Component, sign: float) -> None:
+        (self.extended if own.kind == "extended" else self.points).add(own.box, own.stamp, sign)
+
+    def exposures_of(self, components: list[Component]) -> Floats:
+        """Return the counts that a unit of each one's flux puts on the detector, wings and all."""
+        parameters = np.reshape([own.parameters for own in components], (-1, king.PARAMETERS))
+        within = np.array([own.exposure for own in components])
         # The wings beyond the box are sampled where they lie, which may be off the detector.
-        beyond, tail = 1 - min(shares.sum(), 1), own.parameters[king.TAIL]
-        radii = [king.radius_in_widths(tail, 1 - max(beyond, 1e-6) * share) for share in (0.125, 0.375, 0.625, 0.875)]
-        wings = own.place + np.multiply.outer(radii, _COMPASS).reshape(-1, 2) * math.exp(unit[king.LOG_WIDTH])
-        return float((shares * response).sum() + beyond * self.raster.response_at(wings).mean())
+        beyond, tails = 1 - np.minimum([own.share for own in components], 1), parameters[:, king.TAIL, None]
+        outside = np.outer(beyond.clip(1e-6), [0.125, 0.375, 0.625, 0.875])
+        radii = np.exp(parameters[:, king.LOG_WIDTH, None]) * np.sqrt(2 * (outside**-tails - 1) / tails)
+        wings = parameters[:, None, None, X : Y + 1] + np.multiply.outer(radii, _COMPASS)
+        return within + beyond * self.raster.response_at(wings.reshape(-1, 2)).reshape(wings.shape[:3]).mean(
+            axis=(1, 2)
+        )
 
-    def flux_of(self, place: Floats, counts: float) -> float:
-        """Guess a flux. On a gap, the exposure nearby is unknown and the field's mean will do."""
-        return max(counts, 1) / max(float(self.raster.response[self.raster.pixels_at(place)]), self._mean_response / 2)
+    def fluxes_of(self, places: Floats, counts: ArrayLike) -> Floats:
+        """Guess some fluxes. On a gap, the exposure nearby is unknown and the field's mean will do."""
+        return np.maximum(counts, 1) / np.maximum(
+            self.raster.response[self.raster.pixels_at(places)], self._mean_response / 2
+        )
 
-    def light_of(self, group: list[Component]) -> tuple[tuple[slice, slice], Floats]:
+    def light_of(self, group: list[Component]) -> tuple[Box, Floats]:
         """Return the box round some components, and their counts in it."""
         if len(group) == 1:
             return group[0].box, group[0].stamp
         firsts = np.array([[part.start for part in own.box] for own in group])
         low, high = firsts.min(axis=0), (firsts + [own.stamp.shape for own in group]).max(axis=0)
-        light = np.zeros(high - low)
+        light = np.zeros(high - low, np.float32)
         for own, (left, bottom) in zip(group, firsts - low, strict=True):
             light[left : left + own.stamp.shape[0], bottom : bottom + own.stamp.shape[1]] += own.stamp
         return (slice(low[0], high[0]), slice(low[1], high[1])), light
 
-    def samples(self, place: Floats, reach: float, *, smooth: bool, detail: float = 0.0) -> Floats:
-        """Return the data round a place, in squares no larger at the centre than `detail`.
-
-        The background has the shape of the diffuse emission if it is `smooth`, and otherwise that of the volumes.
-        """
-        base = self.diffuse if smooth else self.raster.volumes
-        images = self.raster.counts, self.raster.response, self.points, self.extended, base
-        reach = math.ceil(min(max(reach, 8), max(base.shape)))
-        return gather(images, round(place[0]), round(place[1]), reach, int(max(detail, 1)), smooth)
-
-    def round_point(self, place: Floats, radius: float, reach: float) -> Floats:
-        """Return the data within `reach` half-light radii of a point, over the diffuse emission."""
-        return self.samples(place, reach * radius, smooth=True, detail=radius / 2)
+    def round_point(self, own: Component, reach: float) -> Samples:
+        """Return the data within `reach` half-light radii of a compact component, over the diffuse emission."""
+        return round_point(self.layers, *own.place.tolist(), own.radius, reach)
 
     def smooth(self, radius: float) -> None:
         """Estimate the background and the diffuse emission again, given the half-light radius of a point."""
-        factor, shape = max(1, round(_SMOOTHEST * radius / pyramid.SMOOTHING)), self.points.shape
-        images = self.raster.counts, self.raster.volumes, self.points, self.extended
-        counts, volumes, points, extended = (pyramid.binned(image, factor).clip(0) for image in images)
+        level = level_of(_SMOOTHEST * radius / SMOOTHING)
+        width = max(_SMOOTHEST * radius / 2**level, SMOOTHING)
+        layers = self.counts, self.flat, self.points, self.extended
+        counts, volumes, points, extended = (own.level(level).clip(0) for own in layers)
 
         def ratio(part: Floats, rest: Floats) -> Floats:
             """Compare a part of the model with its share of the counts, giving less weight where the rest is bright."""
-            share = part / np.maximum(part + rest, 1e-300)
-            return pyramid.smooth_ratio(counts * share**2, part * share)
+            share = part / np.maximum(part + rest, 1e-30)
+            return smooth_ratio(pyramid_of(counts * share**2), pyramid_of(part * share), width)
 
-        level = max(counts.sum() - points.sum() - extended.sum(), counts.sum() / 100, 1) / volumes.sum()
-        rates = level * ratio(level * volumes, points + extended)
+        mean = max(counts.sum() - points.sum() - extended.sum(), counts.sum() / 100, 1) / volumes.sum()
+        rates = mean * ratio(mean * volumes, points + extended)
         # The second pass corrects the first for curvature, and the extended sources for not being King profiles.
         correction = ratio(rates * volumes + extended, points)
-        self.background = pyramid.enlarged(rates, factor, shape) * self.raster.volumes
-        self.diffuse = pyramid.enlarged(correction, factor, shape) * (self.background + self.extended.clip(0))
+        background, diffuse = self.background.image, self.diffuse.image
+        times_enlarged(self.flat.image, rates, level, background)
+        times_enlarged(np.add(background, self.extended.image, diffuse), correction, level, diffuse)
+        self.background.sum_up()
+        self.diffuse.sum_up()

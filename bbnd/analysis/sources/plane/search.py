@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from bbnd.analysis.sources.blocks import WIDEST
 from bbnd.analysis.sources.plane import king
 from bbnd.analysis.sources.plane.components import Judge
 from bbnd.analysis.sources.plane.deblending import deblend
+from bbnd.analysis.sources.plane.learning import isolated, learn_tail, learn_widths, narrowest_family
 from bbnd.analysis.sources.plane.psf import (
     FEWEST_FOR_A_PSF,
     GUESSED_DOUBT,
@@ -22,12 +22,9 @@ from bbnd.analysis.sources.plane.psf import (
     RESOLVED,
     GivenPsf,
     Psf,
-    isolated,
-    learn_tail,
-    learn_widths,
-    narrowest_family,
     uniform_psf,
 )
+from bbnd.analysis.sources.plane.pyramid import level_of
 from bbnd.analysis.sources.plane.scan import excesses
 from bbnd.analysis.sources.plane.scene import Component, Kind, Scene
 from bbnd.base.progress import track
@@ -68,8 +65,7 @@ def search(scene: Scene, alarms: float, proposals: Floats, given: GivenPsf | Non
             if own in scene.components:  # it may have been fitted with a wider one
                 deblend(judge, own)
         scene.smooth(radius)
-        for own in scene.of_kind("point", "hot pixel"):
-            judge.revise_point(own)
+        judge.revise_points()
         seek_points(judge)
         judge = _step_up(judge)
         points = scene.of_kind("point")
@@ -79,21 +75,25 @@ def search(scene: Scene, alarms: float, proposals: Floats, given: GivenPsf | Non
 
 def seek_any_width(judge: Judge, proposals: Floats) -> None:
     """Add the sources that a ladder of widths finds, and those of the `proposals` that it has missed."""
-    scene, widest = judge.scene, math.sqrt(WIDEST * judge.scene.area / math.pi)
-    for width in track(2.0 ** np.arange(math.floor(math.log2(max(widest, 1))) + 1), "scales"):
+    scene = judge.scene
+    for width in track([2.0**octave for octave in range(level_of(judge.limits.radius) + 1)], "scales"):
         least = math.sqrt(judge.extended_threshold(width)) - _MARGIN
-        expected = scene.background + scene.points + scene.extended
-        found = excesses(scene.raster.counts, expected, width, least, local=True)
-        proposed = proposals[np.rint(np.log2(np.maximum(proposals[:, 2], 1))) == math.log2(width)]
-        for x, y, counts in [*found, *proposed[:, [0, 1, 3]]]:
-            if (own := judge.try_any_width(np.array([x, y]), width, counts)) is not None:
-                compact = own.radius < _BLURRIEST * math.sqrt(scene.area) and not _is_elongated(own)
-                scene.add(replace(own, kind="point" if compact else "extended"))
+        _add_any_width(judge, excesses(scene.counts, scene.parts, width, least, local=True), width)
+        proposed = proposals[np.rint(np.log2(np.maximum(proposals[:, 2], 1))) == math.log2(width)][:, [0, 1, 3]]
+        missed = [not any(width / 2 < own.radius < 3 * width for own in scene.near(row[:2], width)) for row in proposed]
+        _add_any_width(judge, proposed[missed], width)
+
+
+def _add_any_width(judge: Judge, candidates: Floats, width: float) -> None:
+    for own in judge.sources_among(candidates, width):
+        if own.radius < _BLURRIEST * math.sqrt(judge.scene.area) and not _is_elongated(own):
+            own.kind = "point"
+        judge.scene.add(own)
 
 
 def _is_elongated(own: Component) -> bool:
-    shears = [king.SHEAR, king.CROSS_SHEAR]
-    return math.hypot(*own.parameters[shears]) > MOST_SHEAR + math.sqrt(own.covariance[shears, shears].sum())
+    shears = slice(king.SHEAR, king.CROSS_SHEAR + 1)
+    return math.hypot(*own.parameters[shears]) > MOST_SHEAR + math.sqrt(sum(own.covariance.diagonal()[shears]))
 
 
 def seek_points(judge: Judge) -> None:
@@ -102,10 +102,9 @@ def seek_points(judge: Judge) -> None:
     low, high = np.quantile(widths, [0.1, 0.9])
     for width in np.unique(np.geomspace(low, high, 1 + round(math.log2(high / low)))) if high > 1.4 * low else [high]:
         least = math.sqrt(judge.point_threshold) - _MARGIN
-        expected = scene.diffuse + scene.points
-        for x, y, counts in excesses(scene.raster.counts, expected, max(width, 0.5), least, local=False):
-            if (own := judge.try_point(np.array([x, y]), counts)) is not None:
-                scene.add(own)
+        found = excesses(scene.counts, [scene.diffuse, scene.points], max(width, 0.5), least, local=False)
+        for own in judge.points_among(found):
+            scene.add(own)
 
 
 def _step_up(judge: Judge) -> Judge:
@@ -114,8 +113,8 @@ def _step_up(judge: Judge) -> Judge:
     The k-th may pass with k times the false alarms, and yet a field that has none gains one no more often (Simes 1986).
     """
     points = judge.scene.of_kind("point")
-    ranks = np.minimum(np.arange(len(points)) + 1, _MOST_ALLOWANCES).tolist()
-    kept = max((k + 1 for k, own in enumerate(points) if own.ratio > judge.threshold_among(ranks[k])), default=0)
+    least = [judge.threshold_among(k + 1) for k in range(_MOST_ALLOWANCES)]
+    kept = max((k + 1 for k, own in enumerate(points) if own.ratio > least[min(k, len(least) - 1)]), default=0)
     judge.scene.remove(*points[kept:])
     return replace(judge, allowances=min(max(kept, 1), _MOST_ALLOWANCES))
 
@@ -123,7 +122,7 @@ def _step_up(judge: Judge) -> Judge:
 def _sort_by_width(judge: Judge, points: list[Component], given: GivenPsf | None) -> Judge:
     """Learn the point-spread function from some points, and say of each compact component what it is."""
     scene, psf = judge.scene, judge.known_psf
-    tail = (given.tail, 0.1) if given and given.tail else learn_tail(scene, points)
+    tail = (float(given.tail), 0.1) if given and given.tail else learn_tail(scene, points)
     compact = scene.of_kind("point", "hot pixel")
     sized = [judge.with_free_width(own, tail[0]) for own in compact]
     if given:
