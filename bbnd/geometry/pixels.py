@@ -78,7 +78,7 @@ class PixelLayout:
     @property
     def working_sites(self) -> Floats:
         """The same, in working coordinates."""
-        return np.transpose(np.unravel_index(self.pixels, self.cell_of_pixel.shape)) + 0.5
+        return np.add(np.unravel_index(self.pixels, self.cell_of_pixel.shape), 0.5).T
 
     def locate(self, points: Floats) -> Ints:
         """Return the cell that holds each row of `points`, or -1 off the usable pixels."""

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from bbnd.base.compiled import step
 from bbnd.base.types import Floats
+from bbnd.base.unsigned import unsigned_step
 
 #: The equations are summed in single precision, so no pivot is known to better than this share of its diagonal.
 _ROUNDING = 1e-6
 
 
-@step
+@unsigned_step
 def cholesky(matrix: Floats, ridge: Floats) -> Floats:
     """Return the lower factor of a matrix with a `ridge` added to its diagonal. The factor's diagonal is inverted."""
     factor = np.empty((len(ridge), len(ridge)))
@@ -27,7 +27,7 @@ def cholesky(matrix: Floats, ridge: Floats) -> Floats:
     return factor
 
 
-@step
+@unsigned_step
 def solve(factor: Floats, vector: Floats) -> float:
     """Replace a vector by the solution, and return the product of the two."""
     product = 0.0

@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from bbnd.analysis.sources.plane.pyramid import Pyramid
-from bbnd.base.compiled import kernel, step
-from bbnd.base.lanes import LANES, load, store, zeros
+from bbnd.base.lanes import LANES, load, store
 from bbnd.base.types import Floats
+from bbnd.base.unsigned import unsigned_kernel, unsigned_step
 
 #: The background is averaged over about this many counts. Its error of 5% then costs a faint source little, and
 #: from 200 to 800 the catalogues of real fields change by a few rows.
@@ -47,30 +47,33 @@ def _gaussian(width: float) -> Floats:
     return (weights / weights.sum()).astype(np.float32)
 
 
-@kernel
+@unsigned_kernel
 def _blur(image: Floats, weights: Floats, result: Floats) -> None:
     """Blur along each column, and then across the last few, which are still in the cache."""
     taps, reach, (columns, rows) = len(weights), len(weights) // 2, image.shape
     recent, lines = np.zeros((taps, rows + LANES), np.float32), np.zeros((2, rows + taps + LANES), np.float32)
-    slot = 0
+    slots = np.empty(taps, np.int64)  # where in `recent` each of the last columns is, from the latest
     for column in range(columns + reach):
-        source, padded = image[min(column, columns - 1)], lines[0, reach:]
         for row in range(rows):
-            padded[row] = source[row] if column < columns else 0
+            lines[0, reach + row] = image[column, row] if column < columns else 0
+        for tap in range(taps):
+            slots[tap] = (column - tap) % taps
         for at in range(0, rows, LANES):
-            along = across = zeros()
-            for tap in range(taps):
-                along += weights[tap] * load(lines, 0, at + tap)
-            store(recent, slot, at, along)
-            for tap in range(taps):
-                across += weights[tap] * load(recent, slot - tap + taps * (tap > slot), at)
-            store(lines, 1, at, across)
-        for row in range(rows if column >= reach else 0):
-            result[np.uint64(column - reach), row] = lines[1, row]
-        slot = (slot + 1) % taps
+            along = weights[reach] * load(lines, 0, at + reach)
+            for tap in range(reach):
+                along += weights[tap] * (load(lines, 0, at + tap) + load(lines, 0, at + taps - 1 - tap))
+            store(recent, slots[0], at, along)
+        if column >= reach:
+            for at in range(0, rows, LANES):
+                across = weights[reach] * load(recent, slots[reach], at)
+                for tap in range(reach):
+                    across += weights[tap] * (load(recent, slots[tap], at) + load(recent, slots[taps - 1 - tap], at))
+                store(lines, 1, at, across)
+            for row in range(rows):
+                result[column - reach, row] = lines[1, row]
 
 
-@kernel
+@unsigned_kernel
 def times_enlarged(image: Floats, coarse: Floats, levels: int, result: Floats) -> Floats:
     """Multiply an image, where positive, by values that are interpolated from so many levels above it.
 
@@ -87,7 +90,7 @@ def times_enlarged(image: Floats, coarse: Floats, levels: int, result: Floats) -
             ready += 1
             source, line = coarse[min(ready, coarse.shape[0] - 1)], lines[ready % 2]
             for row in range(rows):
-                lower, upper = source[below[row]], source[np.uint32(min(below[row] + 1, last))]
+                lower, upper = source[below[row]], source[min(below[row] + 1, last)]
                 line[row] = lower + lines[3, row] * (upper - lower)
         left, right = lines[before % 2], lines[1 - before % 2]
         earlier, later, nought = np.float32(1 - share), np.float32(share), np.float32(0)
@@ -98,7 +101,7 @@ def times_enlarged(image: Floats, coarse: Floats, levels: int, result: Floats) -
     return result
 
 
-@step
+@unsigned_step
 def _between(pixel: int, factor: int, squares: int) -> tuple[int, float]:
     """Return the last square whose middle comes before a pixel's, and the share of the way to the next."""
     place = min(max((pixel + 0.5) * (1 / factor) - 0.5, 0.0), squares - 1.0)

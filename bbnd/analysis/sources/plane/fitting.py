@@ -11,9 +11,9 @@ from bbnd.analysis.sources.plane.king import FLUX, PARAMETERS
 from bbnd.analysis.sources.plane.likelihood import EXPECTED, PROFILES, TERMS, log_likelihood, normal_equations
 from bbnd.analysis.sources.plane.priors import LEEWAY, MEAN, SPREAD, START, Prior
 from bbnd.analysis.sources.plane.samples import BASE, COUNTS, KNOWN, RESPONSE, SOURCES, Samples
-from bbnd.base.compiled import kernel, step
 from bbnd.base.lanes import LANES, load, total, zeros
 from bbnd.base.types import Floats, Ints
+from bbnd.base.unsigned import unsigned_kernel, unsigned_step
 
 #: The priors on the background's terms. A deviation of 5 only keeps them finite on an empty sky.
 Terms = tuple[float, ...]
@@ -42,7 +42,7 @@ def fit(samples: Samples, priors: list[Prior], terms: Terms) -> Fit:
     return maximise(samples, np.array(priors).reshape(-1, 4, PARAMETERS), terms)
 
 
-@kernel
+@unsigned_kernel
 def maximise(samples: Samples, priors: Floats, terms: Terms) -> Fit:
     """Fit a stack of priors, by Fisher scoring with Levenberg and Marquardt's damping."""
     values, free, bounds = _start(samples, priors, terms)
@@ -69,7 +69,7 @@ def maximise(samples: Samples, priors: Floats, terms: Terms) -> Fit:
     return Fit(parameters, _covariances(system, free, bounds), score, counts, _contrast(samples, counts))
 
 
-@step
+@unsigned_step
 def _propose(system: Floats, damping: float, values: Floats, free: Ints, bounds: Floats, trial: Floats) -> float:
     """Fill in the values to try next, and return the gain that they promise.
 
@@ -94,7 +94,7 @@ def _propose(system: Floats, damping: float, values: Floats, free: Ints, bounds:
     return promised
 
 
-@step
+@unsigned_step
 def _start(samples: Samples, priors: Floats, terms: Terms) -> tuple[Floats, Ints, Floats]:
     """Return the values within their priors, those that are free, and each one's mean, precision, bounds and unit."""
     values, size = np.empty(len(priors) * PARAMETERS + TERMS), 0
@@ -120,7 +120,7 @@ def _start(samples: Samples, priors: Floats, terms: Terms) -> tuple[Floats, Ints
     return values, free[:size], bounds
 
 
-@step
+@unsigned_step
 def _level(samples: Samples) -> float:
     """Guess the logarithm of the background's scale."""
     table, counts, known, base = samples.table, zeros(), zeros(), zeros()
@@ -133,7 +133,7 @@ def _level(samples: Samples) -> float:
     return math.log(max(max(total(counts - known), total(counts) / 10), 0.1) / max(total(base), 1e-20))
 
 
-@step
+@unsigned_step
 def _log_prior(values: Floats, free: Ints, bounds: Floats) -> float:
     score = 0.0
     for own in free:
@@ -141,7 +141,7 @@ def _log_prior(values: Floats, free: Ints, bounds: Floats) -> float:
     return score
 
 
-@step
+@unsigned_step
 def _add_prior(values: Floats, free: Ints, bounds: Floats, system: Floats) -> None:
     """Add the priors to the Fisher information and to the gradient beneath it."""
     gradient = system[len(free)]
@@ -154,7 +154,7 @@ def _add_prior(values: Floats, free: Ints, bounds: Floats, system: Floats) -> No
             system[i, i] *= _TIGHT
 
 
-@step
+@unsigned_step
 def _covariances(system: Floats, free: Ints, bounds: Floats) -> Floats:
     """Return each profile's own block of the inverse of the information."""
     covariances, column = np.zeros((bounds.shape[1] // PARAMETERS, PARAMETERS, PARAMETERS)), np.zeros(len(free))
@@ -171,7 +171,7 @@ def _covariances(system: Floats, free: Ints, bounds: Floats) -> Floats:
     return covariances
 
 
-@step
+@unsigned_step
 def _contrast(samples: Samples, counts: Floats) -> float:
     """Return the profiles' strength over the structure beneath them, where the fit weighs them.
 

@@ -10,8 +10,8 @@ from bbnd.analysis.sources.plane.groups import Group
 from bbnd.analysis.sources.plane.psf import BLENDED
 from bbnd.analysis.sources.plane.pyramid import level_of
 from bbnd.analysis.sources.plane.scene import Scene
-from bbnd.base.compiled import kernel
 from bbnd.base.types import Bools, Floats
+from bbnd.base.unsigned import unsigned_kernel
 
 #: A CCD's readout streak holds a few percent of a source's counts, so a fainter source's could make no false ones.
 _STREAKING, _MOST_STREAKS = 3000, 3
@@ -72,7 +72,7 @@ def _on_streak(scene: Scene, offsets: Floats, centre: Floats, radius: float) -> 
     return (aside < 3 * max(radius, 1)) & (along > 2 * radius)
 
 
-@kernel
+@unsigned_kernel
 def _polar(counts: Floats, x: float, y: float, nearest: float, second: float) -> Floats:
     """Sum counts by their stretch and their angle, given the first two rims. Opposite directions are one line."""
     polar = np.zeros((_STRETCHES, _ANGLES))

@@ -15,7 +15,7 @@ from bbnd.analysis.sources.plane.filters import blurred
 from bbnd.analysis.sources.plane.king import X, Y
 from bbnd.analysis.sources.plane.pyramid import level_of, sum_of
 from bbnd.analysis.sources.plane.samples import BASE, COUNTS, KNOWN, PLACE_X, PLACE_Y, gather
-from bbnd.analysis.sources.plane.scene import Component, Scene
+from bbnd.analysis.sources.plane.scene import Component, Scene, box_round
 from bbnd.base.types import Floats, Ints
 
 Group = list[Component]
@@ -76,12 +76,14 @@ def _neighbours(parts: list[Component], widths: Floats, lengths: Floats) -> tupl
 def _net_light(scene: Scene, members: list[Component], width: float, places: Floats) -> Floats:
     """Return the smoothed rate that all but these components leave unexplained at some places, and its error."""
     level, factor = level_of(width), 2 ** level_of(width)
+    low, high = places.min(axis=(0, 1)), places.max(axis=(0, 1))
+    box = box_round((low + high) / 2, (high - low).max() / 2 + 4 * (width + factor))
+    counts, response = scene.counts.part(level, box), scene.response.part(level, box)
     with scene.without(*members):
-        net = scene.counts.level(level) - sum_of(scene.parts, level, scene.counts.whole)
-    at = places.T / factor - 0.5
+        net = counts - sum_of(scene.parts, level, box)
+    at = (places / factor - 0.5 - [own.start // factor for own in box]).T
     excess, counts, exposed = (
-        map_coordinates(blurred(image, width / factor), at, order=1, mode="nearest").T
-        for image in (net, scene.counts.level(level), scene.response.level(level))
+        map_coordinates(blurred(own, width / factor), at, order=1, mode="nearest").T for own in (net, counts, response)
     )
     return np.array([excess, np.sqrt(counts / (4 * np.pi)) * factor / width]) / np.where(exposed > 0, exposed, np.inf)
 

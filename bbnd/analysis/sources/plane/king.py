@@ -10,9 +10,10 @@ import math
 
 import numpy as np
 
-from bbnd.base.compiled import inlined, kernel, shared, step
+from bbnd.base.compiled import inlined, shared
 from bbnd.base.lanes import LANES, Lanes, exp, load, log, store, total, zeros
 from bbnd.base.types import Floats
+from bbnd.base.unsigned import unsigned_kernel, unsigned_step
 
 #: The places of a profile's parameters. A shear of 0 is round, and shears keep the area.
 FLUX, X, Y, LOG_WIDTH, SHEAR, CROSS_SHEAR, TAIL = range(7)
@@ -86,8 +87,8 @@ def spread(parameters: Floats) -> Floats:
 
 def radius_at(parameters: Floats, brightness: float) -> float:
     """Return how far along its longer axis a profile stays above some flux a pixel."""
-    width, tail = math.exp(parameters[LOG_WIDTH]), parameters[TAIL]
-    contrast = max(parameters[FLUX] / (2 * math.pi * width**2 * brightness), 1.0)
+    width, tail = math.exp(parameters[LOG_WIDTH]), float(parameters[TAIL])
+    contrast = max(float(parameters[FLUX]) / (2 * math.pi * width**2 * brightness), 1.0)
     return width * math.sqrt(2 * (contrast ** (tail / (1 + tail)) - 1) / tail * elongation(parameters))
 
 
@@ -99,7 +100,7 @@ def brightness_at(parameters: Floats, places: Floats) -> Floats:
     return (1 + tail * sharpness * squares / 2) ** -(1 + 1 / tail) @ (flux * sharpness) / (2 * np.pi)
 
 
-@step
+@unsigned_step
 def shape_of(values: Floats, first: int) -> Shape:
     """Return the shape of the profile whose parameters start at `first`."""
     shear, cross = values[first + SHEAR], values[first + CROSS_SHEAR]
@@ -113,13 +114,13 @@ def depth_in_core(dx: Lanes, dy: Lanes, size: Lanes) -> Lanes:
     return 6.25 * size * size - dx * dx - dy * dy
 
 
-@step
+@unsigned_step
 def is_curved(shape: Shape, dx: float, dy: float, size: float) -> bool:
     """Whether a square of this offset and size must be integrated over. Only a narrow core is curved across one."""
     return depth_in_core(dx, dy, size) > 0 and size * size * shape[0] > 0.1
 
 
-@step
+@unsigned_step
 def nodes_of(dx: float, dy: float, size: float) -> tuple[Lanes, Lanes]:
     """Return the offsets over which a square is integrated."""
     return dx + size * load(_NODES, 0, 0), dy + size * load(_NODES, 1, 0)
@@ -142,7 +143,7 @@ def slopes_at(shape: Shape, flux: float, dx: Lanes, dy: Lanes, response: Lanes) 
     return unit, pull * along, pull * up, 2 * (outward - counts), of_shears[0], of_shears[1], of_tail
 
 
-@kernel
+@unsigned_kernel
 def render(
     parameters: Floats, response: Floats, unit: float, left: int, right: int, bottom: int, top: int
 ) -> tuple[Floats, float, float]:
@@ -167,7 +168,7 @@ def render(
     return counts, share, exposure
 
 
-@step
+@unsigned_step
 def _fill_shares(shape: Shape, dx: float, rows: int, lines: Floats) -> None:
     """Fill in the share of the flux that falls in each pixel of one column."""
     for at in range(0, rows, LANES):

@@ -11,16 +11,16 @@ import math
 from bbnd.analysis.sources.plane import king
 from bbnd.analysis.sources.plane.king import FLUX, PARAMETERS, X, Y
 from bbnd.analysis.sources.plane.samples import BASE, COUNTS, KNOWN, PLACE_X, PLACE_Y, RESPONSE, SIZE, Samples
-from bbnd.base.compiled import step
 from bbnd.base.lanes import LANES, exp, greater, load, log, sqrt, store, total, zeros
 from bbnd.base.types import Floats, Ints
+from bbnd.base.unsigned import unsigned_step
 
 TERMS = 6
 #: The rows of a model's counts: all that are expected in each sample, and the part of them that the profiles make.
 EXPECTED, PROFILES = range(2)
 
 
-@step
+@unsigned_step
 def log_likelihood(samples: Samples, values: Floats, counts: Floats, slopes: Floats) -> float:
     """Return the log likelihood, over that of a perfect fit. Fill in the `counts`, and their `slopes` in each value."""
     table, terms, score = samples.table, len(values) - TERMS, zeros()
@@ -39,7 +39,7 @@ def log_likelihood(samples: Samples, values: Floats, counts: Floats, slopes: Flo
     return total(score)
 
 
-@step
+@unsigned_step
 def _background_slopes(samples: Samples, values: Floats, slopes: Floats) -> None:
     """Fill in the last rows of the slopes. That in the log of its level is the background itself."""
     table, first = samples.table, len(values) - TERMS
@@ -55,7 +55,7 @@ def _background_slopes(samples: Samples, values: Floats, slopes: Floats) -> None
             store(slopes, first + term, at, own[term])
 
 
-@step
+@unsigned_step
 def _profile_slopes(samples: Samples, values: Floats, first: int, slopes: Floats) -> None:
     """Fill in the rows of the profile whose parameters start at `first`."""
     table, shape, flux = samples.table, king.shape_of(values, first), values[first + FLUX]
@@ -74,7 +74,7 @@ def _profile_slopes(samples: Samples, values: Floats, first: int, slopes: Floats
                         slopes[first + part, at] = total(own[part])
 
 
-@step
+@unsigned_step
 def normal_equations(samples: Samples, counts: Floats, slopes: Floats, free: Ints, system: Floats) -> None:
     """Give the `system` the lower half of the Fisher information in the `free` values, and then their gradient.
 
@@ -94,7 +94,7 @@ def normal_equations(samples: Samples, counts: Floats, slopes: Floats, free: Int
             _dot_products(slopes, i, j, system)
 
 
-@step
+@unsigned_step
 def _dot_products(rows: Floats, i: int, j: int, products: Floats) -> None:
     """Multiply two rows by three, which is as many as a processor can sum at once."""
     a = b = c = d = e = f = zeros()

@@ -136,5 +136,5 @@ def _proposals(blocks: PlainBlocks, peaks: BlockPeaks, owner: Any) -> Floats:
     weights = np.maximum(cells.counts[own] - (peaks.base_counts / peaks.base_volumes)[peak] * cells.volumes[own], 1e-9)
     excess = np.bincount(peak, weights, len(peaks.parents))
     centres = np.column_stack([np.bincount(peak, weights * column, len(excess)) / excess for column in sites.T])
-    squares = ((sites - centres[peak]) ** 2).sum(axis=1)
+    squares = sum((column - middle[peak]) ** 2 for column, middle in zip(sites.T, centres.T, strict=True))
     return np.column_stack([centres, np.sqrt(np.bincount(peak, weights * squares, len(excess)) / excess / 2), excess])

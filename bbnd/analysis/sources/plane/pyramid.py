@@ -5,13 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbnd.base.compiled import brief, inlined, kernel, shared
+from bbnd.base.compiled import brief, shared
 from bbnd.base.types import Floats
+from bbnd.base.unsigned import unsigned_kernel
 
 Box = tuple[slice, slice]
-
-#: Enough levels for any image that fits in memory. Those above its width are one square each.
-_LEVELS = 32
 
 
 class Pyramid(NamedTuple):
@@ -37,10 +35,8 @@ class Pyramid(NamedTuple):
 
     def part(self, level: int, box: Box) -> Floats:
         """Return the squares of a level that a box of pixels meets."""
-        across, up = box
-        return self.level(level)[
-            across.start >> level : -(-across.stop >> level), up.start >> level : -(-up.stop >> level)
-        ]
+        across, up = (slice(own.start >> level, -(-own.stop >> level)) for own in box)
+        return self.level(level)[across, up]
 
     @property
     def whole(self) -> Box:
@@ -56,7 +52,7 @@ class Pyramid(NamedTuple):
         _add(self.image, self.sums, box[0].start, box[1].start, stamp, sign)
 
 
-def pyramid_of(image: Floats, factor: Floats | float = 1.0) -> Pyramid:
+def pyramid_of(image: Floats, factor: float = 1.0) -> Pyramid:
     """Return the pyramid of a multiple of an image, which should make it fit single precision."""
     pyramid = empty_pyramid(image.shape)
     np.multiply(image, factor, pyramid.image, casting="unsafe")
@@ -66,7 +62,8 @@ def pyramid_of(image: Floats, factor: Floats | float = 1.0) -> Pyramid:
 
 def empty_pyramid(shape: tuple[int, ...]) -> Pyramid:
     """Return a pyramid of zeros."""
-    both = np.zeros(locate(*shape, _LEVELS)[0] + (pixels := math.prod(shape)), np.float32)
+    pixels, top = math.prod(shape), locate(*shape, max(shape).bit_length())[0]
+    both = np.zeros(pixels + top + 1, np.float32)  # one large array takes fewer page faults than two
     return Pyramid(both[:pixels].reshape(shape), both[pixels:])
 
 
@@ -87,47 +84,41 @@ def level_of(length: float) -> int:
 
 @brief
 def locate(width: int, height: int, level: int) -> tuple[int, int, int]:
-    """Return where a level starts among the sums of an image of some shape, and its own shape."""
+    """Return where a level starts among the sums of an image of some shape, and its own shape.
+
+    The top level is one square, and stands for all above it.
+    """
     start = -width * height
-    for _ in range(level):
-        start, width, height = start + width * height, (width + 1) // 2, (height + 1) // 2
+    for own in range(level):
+        if own == 0 or width * height > 1:
+            start, width, height = start + width * height, (width + 1) // 2, (height + 1) // 2
     return start, width, height
 
 
-@kernel
+@unsigned_kernel
 def _add(image: Floats, sums: Floats, left: int, bottom: int, stamp: Floats, sign: float) -> None:
     for column in range(stamp.shape[0]):
-        target, source = image[left + column, bottom:], stamp[column]
-        for row in range(len(source)):
-            target[row] += np.float32(sign) * source[row]
+        for row in range(stamp.shape[1]):
+            image[left + column, bottom + row] += np.float32(sign) * stamp[column, row]
     if stamp.size:
         _sum_up(image, sums, left, left + stamp.shape[0], bottom, bottom + stamp.shape[1])
 
 
-@kernel
+@unsigned_kernel
 def _sum_up(image: Floats, sums: Floats, left: int, right: int, bottom: int, top: int) -> None:
     """Bring the sums over a box of the image up to date."""
-    fine, first, start, (width, height) = image.reshape(image.size), 0, 0, image.shape
-    for _ in range(1, _LEVELS):
-        left, right, bottom, top, halved = left // 2, (right + 1) // 2, bottom // 2, (top + 1) // 2, (height + 1) // 2
+    fine, start = image, 0
+    while start < len(sums):
+        width, height = (fine.shape[0] + 1) // 2, (fine.shape[1] + 1) // 2
+        coarse = sums[start : start + width * height].reshape(width, height)
+        left, right, bottom, top = left // 2, (right + 1) // 2, bottom // 2, (top + 1) // 2
+        pairs = min(top, fine.shape[1] // 2)
         for column in range(left, right):
-            at, length, paired = (
-                first + 2 * column * height + 2 * bottom,
-                min(2 * top, height) - 2 * bottom,
-                2 * column + 1 < width,
-            )
-            _sum_pairs(
-                fine[at : at + length], fine[at + height * paired :], paired, sums[start + column * halved + bottom :]
-            )
-        width, height = (width + 1) // 2, halved
-        fine, first, start = sums, start, start + width * height
-
-
-@inlined
-def _sum_pairs(column: Floats, other: Floats, paired: bool, target: Floats) -> None:
-    """Sum a column in pairs of rows, with the `other` if there is one."""
-    weight, pairs = np.float32(paired), len(column) // 2
-    for row in range(pairs):
-        target[row] = column[2 * row] + column[2 * row + 1] + weight * (other[2 * row] + other[2 * row + 1])
-    if len(column) % 2:
-        target[pairs] = column[2 * pairs] + weight * other[2 * pairs]
+            first, second = 2 * column, min(2 * column + 1, fine.shape[0] - 1)
+            weight = np.float32(second > first)
+            for row in range(bottom, pairs):
+                other = fine[second, 2 * row] + fine[second, 2 * row + 1]
+                coarse[column, row] = fine[first, 2 * row] + fine[first, 2 * row + 1] + weight * other
+            if pairs < top:
+                coarse[column, pairs] = fine[first, 2 * pairs] + weight * fine[second, 2 * pairs]
+        fine, start = coarse, start + coarse.size

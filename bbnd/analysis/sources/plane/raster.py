@@ -68,10 +68,10 @@ def raster_of_image(cells: Cells, over_background: bool, exposure: Lookup | None
     response: Floats
     if exposure is not None:
         centres = layout.frame.outward(np.indices(volumes.shape).reshape(2, -1).T + 0.5)
-        response = exposure(centres).reshape(volumes.shape)
+        response = exposure(centres).reshape(volumes.shape) * (volumes > 0)
     else:
-        response = np.ones(1) if over_background else volumes / pixel_volumes(layout.frame.edges)
-    return _trusted(Raster(counts, response * (volumes > 0), volumes, np.zeros(2), np.ones(2)))
+        response = (volumes > 0).astype(float) if over_background else volumes / pixel_volumes(layout.frame.edges)
+    return _trusted(Raster(counts, response, volumes, np.zeros(2), np.ones(2)))
 
 
 def raster_of_events(

@@ -12,8 +12,8 @@ from bbnd.analysis.sources.plane.groups import Group, is_extended, parents_of, s
 from bbnd.analysis.sources.plane.photometry import totals
 from bbnd.analysis.sources.plane.psf import REACH, Psf
 from bbnd.analysis.sources.plane.scene import Scene
-from bbnd.base.compiled import kernel
 from bbnd.base.types import Bools, Floats, Ints
+from bbnd.base.unsigned import unsigned_kernel
 
 #: An outline follows the blocks, as far as the source's light is this share of the background.
 _OUTLINED = 0.1
@@ -77,14 +77,14 @@ def _outlines(scene: Scene, groups: list[Group], sites: Floats, raised: Bools) -
     return np.where(raised | claims[2][pixels], claims[0][pixels], -1).astype(np.int32), levels
 
 
-@kernel
+@unsigned_kernel
 def _claim(number: int, light: Floats, peak: float, left: int, bottom: int, images: Any, claims: Any) -> float:
     """Give a source its core, and the pixels where it is the brightest yet. Return the rate of all else there."""
     (background, points, extended, volumes), (owner, brightest, core) = images, claims
     rest = volume = 0.0
     for column in range(light.shape[0]):
         for row in range(light.shape[1]):
-            at, own = (np.uint64(left + column), np.uint64(bottom + row)), light[column, row]
+            at, own = (left + column, bottom + row), light[column, row]
             central = own >= peak / 3 and own > 0
             if central or (own > _OUTLINED * background[at] and own > brightest[at]):
                 owner[at], brightest[at], core[at] = number, own, central

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbnd.analysis.sources.plane.pyramid import Pyramid, level_of, locate, pyramid_of
-from bbnd.base.compiled import brief, shared, step
+from bbnd.analysis.sources.plane.pyramid import Pyramid, level_of, locate
+from bbnd.base.compiled import shared
 from bbnd.base.lanes import LANES
 from bbnd.base.types import Floats
+from bbnd.base.unsigned import unsigned_kernel, unsigned_step
 
 #: The rows of a table of samples: each one's place and size, and the sums over its pixels. `BASE` is the shape of the
 #: background, `KNOWN` counts are held fixed in a fit, and `SOURCES` is the share of both that other sources make.
@@ -46,8 +47,12 @@ class Layers(NamedTuple):
 def layers_of(response: float, *pyramids: Pyramid) -> Layers:
     """Return layers that follow these pyramids as they change."""
     images, sums = zip(*pyramids, strict=True)
-    moments = (pyramid_of(images[1], own + 0.5).sums for own in np.indices(images[1].shape, np.float32, sparse=True))
-    return Layers(images, (*sums, *moments), response)
+    weighted = np.empty_like(images[1])
+    moments = [Pyramid(weighted, np.empty_like(sums[1])) for _ in range(2)]
+    for moment, index in zip(moments, np.indices(weighted.shape, np.float32, sparse=True), strict=True):
+        np.multiply(images[1], index + 0.5, weighted)
+        moment.sum_up()
+    return Layers(images, (*sums, *(own.sums for own in moments)), response)
 
 
 @shared
@@ -56,7 +61,7 @@ def round_point(layers: Layers, x: float, y: float, radius: float, reach: float)
     return gather(layers, x, y, reach * radius, radius / 2, True)
 
 
-@brief
+@unsigned_kernel
 def gather(layers: Layers, x: float, y: float, reach: float, detail: float, smooth: bool) -> Samples:
     """Return the samples within `reach` of a place, in squares no larger there than `detail`.
 
@@ -77,11 +82,11 @@ def gather(layers: Layers, x: float, y: float, reach: float, detail: float, smoo
             for row in range(*rows):
                 if not (hole[0] <= column < hole[1] and hole[2] <= row < hole[3]):
                     if level:
-                        at = np.uint64(start + column * height + row)
+                        at = start + column * height + row
                         own = sums[0][at], sums[1][at], summed[at], sums[2][at], sums[3][at]
                         table[PLACE_X, count], table[PLACE_Y, count] = sums[6][at] / own[1], sums[7][at] / own[1]
                     else:
-                        pixel = np.uint64(column), np.uint64(row)
+                        pixel = column, row
                         own = images[0][pixel], images[1][pixel], image[pixel], images[2][pixel], images[3][pixel]
                         table[PLACE_X, count], table[PLACE_Y, count] = column + 0.5, row + 0.5
                     table[SIZE, count], table[COUNTS, count], table[RESPONSE, count] = 1 << level, own[0], own[1]
@@ -92,7 +97,7 @@ def gather(layers: Layers, x: float, y: float, reach: float, detail: float, smoo
     return _in_single_precision(table, count, smooth, unit)
 
 
-@step
+@unsigned_step
 def _span(centre: float, reach: float, level: int, squares: int) -> tuple[int, int, tuple[int, int]]:
     """Return the ends of a level's box along one axis, and the range of its squares whose middles are in reach."""
     centre, reach = centre / (1 << level), reach / (1 << level)
@@ -101,7 +106,7 @@ def _span(centre: float, reach: float, level: int, squares: int) -> tuple[int, i
     return low, low + 2 * _SQUARES, (max(max(low, first), 0), min(min(low + 2 * _SQUARES, last), squares))
 
 
-@step
+@unsigned_step
 def _in_single_precision(table: Floats, count: int, smooth: bool, unit: float) -> Samples:
     (left, right), (bottom, top) = _range(table[PLACE_X], count), _range(table[PLACE_Y], count)
     x, y, response = (left + right) / 2, (bottom + top) / 2, _range(table[RESPONSE], count)[1]
@@ -118,7 +123,7 @@ def _in_single_precision(table: Floats, count: int, smooth: bool, unit: float) -
     return Samples(single, count, x, y, max(max(right - left, top - bottom), 1.0) / 2, response * unit)
 
 
-@step
+@unsigned_step
 def _range(values: Floats, count: int) -> tuple[float, float]:
     low = high = values[0] if count else 1.0
     for own in range(count):

@@ -6,9 +6,9 @@ import numpy as np
 
 from bbnd.analysis.sources.plane.filters import blurred, times_enlarged
 from bbnd.analysis.sources.plane.pyramid import Box, Pyramid, level_of, sum_of
-from bbnd.base.compiled import kernel, step
 from bbnd.base.threads import in_threads, spans
 from bbnd.base.types import Floats
+from bbnd.base.unsigned import unsigned_kernel, unsigned_step
 
 #: Without a smooth background, each place is compared with surroundings this many levels up: four times as wide.
 _SURROUNDINGS = 2
@@ -58,7 +58,7 @@ def _scan(counts: Pyramid, model: list[Pyramid], width: float, least: float, box
     return np.array([((x + column) * side, (y + row) * side, *rest) for column, row, *rest in found]).reshape(-1, 4)
 
 
-@kernel
+@unsigned_kernel
 def _peaks(seen: Floats, due: Floats, area: float, least: float) -> list[tuple[float, float, float, float]]:
     """Return the place, excess and Poisson likelihood ratio of each significant peak."""
     found, above = [], np.empty(seen.shape[1], np.bool_)
@@ -78,7 +78,7 @@ def _peaks(seen: Floats, due: Floats, area: float, least: float) -> list[tuple[f
     return found
 
 
-@step
+@unsigned_step
 def _is_highest(seen: Floats, due: Floats, column: int, row: int) -> bool:
     own = _rough(seen[column, row], due[column, row])
     for across in range(max(column - 1, 0), min(column + 2, seen.shape[0])):
@@ -88,7 +88,7 @@ def _is_highest(seen: Floats, due: Floats, column: int, row: int) -> bool:
     return True
 
 
-@step
+@unsigned_step
 def _rough(seen: float, due: float) -> float:
     """Return the signed square of the Gaussian significance, over the area."""
     return (seen - due) * abs(seen - due) / max(due, 1e-20)

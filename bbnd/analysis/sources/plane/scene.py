@@ -18,6 +18,7 @@ from bbnd.analysis.sources.plane.king import X, Y
 from bbnd.analysis.sources.plane.pyramid import Box, Pyramid, empty_pyramid, level_of, pyramid_of
 from bbnd.analysis.sources.plane.raster import Raster
 from bbnd.analysis.sources.plane.samples import Samples, layers_of, round_point
+from bbnd.base.threads import in_threads, together
 from bbnd.base.types import Floats
 
 #: A component is drawn until it falls to this share of the mean background. What lies beyond is smooth, and joins that.
@@ -72,10 +73,12 @@ class Scene:
         self.components: dict[Component, tuple[int, int]] = {}  # each with the square that it lies in
         self._squares: defaultdict[tuple[int, int], dict[Component, list[float]]] = defaultdict(dict)
         counts, response = max(raster.counts.sum(), 1), raster.response.sum()
-        self._mean_response, self._faintest = float(response / self.area), _FAINTEST * counts / response
-        self.counts, self.response = pyramid_of(raster.counts), pyramid_of(raster.response, 1 / self._mean_response)
-        self.flat = pyramid_of(raster.volumes, counts / raster.volumes.sum())  # all the counts, as a uniform background
-        self.background, self.diffuse = pyramid_of(self.flat.image), pyramid_of(self.flat.image)
+        self._mean_response, self._faintest = float(response / self.area), float(_FAINTEST * counts / response)
+        flat = raster.volumes, counts / raster.volumes.sum()  # all the counts, as a uniform background
+        images = (raster.counts, 1.0), (raster.response, 1 / self._mean_response), flat, flat, flat
+        self.counts, self.response, self.flat, self.background, self.diffuse = in_threads(
+            lambda own: pyramid_of(*own), images
+        )
         self.points, self.extended = empty_pyramid(raster.counts.shape), empty_pyramid(raster.counts.shape)
         pyramids = self.counts, self.response, self.points, self.extended, self.flat, self.diffuse
         self.layers = layers_of(self._mean_response, *pyramids)
@@ -185,5 +188,4 @@ class Scene:
         background, diffuse = self.background.image, self.diffuse.image
         times_enlarged(self.flat.image, rates, level, background)
         times_enlarged(np.add(background, self.extended.image, diffuse), correction, level, diffuse)
-        self.background.sum_up()
-        self.diffuse.sum_up()
+        together(self.background.sum_up, self.diffuse.sum_up)
