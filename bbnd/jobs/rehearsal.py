@@ -55,6 +55,8 @@ def _plane() -> None:
         sources = bbnd.detect(data)
         sources.outlines  # noqa: B018
         sources.blocks.rate_map(draws=2)
+    bright = np.random.default_rng(0).normal(np.mean(WINDOW, axis=1), 2, (4000, 2))  # enough to leave a streak
+    bbnd.detect(np.vstack([events, bright]), at=bright[:1])
     bbnd.segment(events[::8], refine=False, penalty=0, boundary_weight=0)  # the paper's order of merges
     _space(2)
 

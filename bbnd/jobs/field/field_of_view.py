@@ -1,11 +1,11 @@
-"""Telling the never-exposed margin of an image from faint sky, when no exposure map says which is which."""
+"""Telling an image's unexposed margin and dead lines from faint sky, when no exposure map says which is which."""
 
 from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
-from bbnd.base.types import Bools, Floats
+from bbnd.base.types import Bools, Floats, Ints
 from bbnd.geometry.window.outliers import find_outliers
 from bbnd.io.data.images import Image
 
@@ -13,22 +13,39 @@ from bbnd.io.data.images import Image
 _FAINTER = 4
 #: Fewer occupied pixels than this, or a smaller share of the image, are a source on an empty sky and not a field.
 _FEWEST_PIXELS, _LEAST_SHARE = 100, 0.01
+#: A gap between chips is narrower than this share of the field. Noise shows one with no more than this chance.
+_WIDEST_GAP, _CHANCE = 1 / 20, 1e-4
 #: From about this radius on, a distance transform is the quicker way to dilate. The result is the same.
 _WIDE = 200
 
 
 def without_margin(image: Image) -> Image:
-    """Mask the unexposed margin, in every plane if it is a cube, and say so."""
+    """Mask the unexposed margin and dead lines, in every plane if it is a cube, and say so."""
     values = image.values
     if values.ndim < 2 or values.dtype.kind not in "biuf":
         return image
-    planes = np.ma.filled(values, 0).reshape(-1, *values.shape[-2:])
-    margin = unexposed_margin(planes.max(axis=0) > 0)
-    if not margin.any():
-        return image
-    note = f"Took the empty {margin.mean():.0%} of the image round the field to be unexposed."
-    masked = np.ma.array(values, mask=np.ma.getmaskarray(values) | margin)
-    return replace(image, values=masked, notes=(*image.notes, note))
+    occupied = np.ma.filled(values, 0).reshape(-1, *values.shape[-2:]).max(axis=0) > 0
+    margin, (rows, columns) = unexposed_margin(occupied), (dead_lines(occupied.sum(axis=axis)) for axis in (1, 0))
+    lines = np.logical_or.outer(rows, columns) & ~np.ma.getmaskarray(values).reshape(-1, *margin.shape).all(axis=0)
+    notes = [f"Took the empty {margin.mean():.0%} of the image round the field to be unexposed."] * int(margin.any())
+    if (lines & ~margin).any():
+        notes.append(f"Took {rows.sum() + columns.sum():,} empty rows or columns within the field to be unexposed.")
+    masked = np.ma.array(values, mask=np.ma.getmaskarray(values) | margin | lines)
+    return replace(image, values=masked, notes=(*image.notes, *notes)) if notes else image
+
+
+def dead_lines(occupied: Ints) -> Bools:
+    """Mark bad columns and gaps between chips, given the number of occupied pixels in each line of an image.
+
+    They are narrow runs of empty lines between two that are so full that no line like them could be empty by chance.
+    """
+    dead, live = np.zeros(len(occupied), bool), np.flatnonzero(occupied)
+    # The k events of two lines of equal rate all fall in one of them with the chance 2^-k.
+    is_full = occupied[live] > np.log2(len(occupied) / _CHANCE)
+    is_gap = is_full[:-1] & is_full[1:] & (np.diff(live) > 1) & (np.diff(live) - 1 <= _WIDEST_GAP * len(occupied))
+    for before, after in zip(live[:-1][is_gap], live[1:][is_gap], strict=True):
+        dead[before + 1 : after] = True
+    return dead
 
 
 def unexposed_margin(occupied: Bools) -> Bools:

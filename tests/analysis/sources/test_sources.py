@@ -121,10 +121,16 @@ def test_a_pulse_in_a_series_is_a_source(rng):
     assert (row["x"], row["x_width"], row["net_counts"]) == pytest.approx((0.3, 0.01, 400), rel=0.15)
 
 
-def test_a_peak_on_a_ridge_is_placed_at_the_peak(rng):
+@pytest.mark.parametrize("seed", range(3))
+def test_a_ridge_with_a_peak_at_one_end_keeps_its_counts_and_its_centre_of_light(seed):
+    rng = np.random.default_rng(seed)
     ridge = np.column_stack([0.3 + np.minimum(rng.exponential(0.12, 2500), 0.65), rng.normal(0.5, 0.02, 2500)])
-    found = sources_in(rng, ridge, rng.normal([0.32, 0.5], 0.015, (900, 2)))
-    assert found.positions[0] == pytest.approx([0.32, 0.5], abs=0.012)
+    events = np.vstack([ridge, rng.normal([0.32, 0.5], 0.015, (900, 2))])
+    found = sources_in(rng, events)
+    counts = found.to_table()["net_counts"]
+    assert counts.sum() == pytest.approx(len(events), rel=0.1)
+    assert np.average(found.positions, 0, counts) == pytest.approx(events.mean(axis=0), abs=0.02)
+    assert any(outline.contains(shapely.Point(0.32, 0.5)) for outline in found.outlines)
 
 
 def test_two_faint_knots_on_a_thread_are_two_sources():

@@ -12,7 +12,7 @@ from regions import Regions
 from scipy import ndimage
 
 import bbnd
-from bbnd.jobs.field.field_of_view import _dilated, unexposed_margin
+from bbnd.jobs.field.field_of_view import _dilated, dead_lines, unexposed_margin
 
 DATA = Path(__file__).resolve().parents[3] / "data"
 FIELD = (DATA / "field_events.fits", "--exposure", DATA / "field_exposure.fits.gz")
@@ -168,6 +168,25 @@ def test_a_field_of_view_among_zeros_is_not_a_source(run, rng, level):
     result = run("detect", "round.fits", "--json", "--false-alarm", "0.005").json
     assert result["sources"] == [] and result["blocks"][0]["volume"] == pytest.approx(seen.sum(), rel=0.1)
     assert not unexposed_margin(rng.poisson(level, (200, 200)) > 0).any()
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_source_on_a_gap_between_chips_is_one_source_with_no_map(rng, turned):
+    events = rng.normal(60, 2, (3000, 2))
+    counts = rng.poisson(0.3, (120, 120)) + np.histogram2d(*events.T, np.arange(121))[0].astype(int)
+    counts[59:61] = 0
+    found = bbnd.detect(counts.T if turned else counts)
+    assert found.positions == pytest.approx(np.full((1, 2), 60), abs=0.7)
+    assert any("2 empty rows or columns" in note for note in found.notes)
+
+
+@pytest.mark.parametrize("level", [0.1, 3, 10, 20, 1000])
+def test_noise_has_no_dead_lines(rng, level):
+    assert not any(dead_lines(rng.poisson(level, 1000)).any() for _ in range(200))
+
+
+def test_the_empty_sky_between_two_bright_regions_is_no_dead_line():
+    assert not dead_lines(np.repeat([100, 0, 100], [40, 20, 40])).any()
 
 
 @pytest.mark.parametrize("radius", [0.5, 1, 2.9, 5, 17.3, 80])
