@@ -8,6 +8,7 @@ here says what its compiled form does.
 import math
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -75,11 +76,13 @@ def _llvm(name: str, builder: Any, vector: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32"), [vector])
 
 
-for _name in "add", "sub", "mul", "truediv":
-    for _operator in getattr(operator, _name), getattr(operator, "i" + _name):
-        _compiled_as(
-            lambda builder, *pair, name="f" + _name[-3:]: getattr(builder, name)(*pair, flags=["contract"]), 2
-        )(_operator)
+def _arithmetic(instruction: str, builder: Any, first: Any, second: Any) -> Any:
+    return getattr(builder, instruction)(first, second, flags=["contract"])  # so that a product may fuse with a sum
+
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    for _operator in getattr(operator, _name), getattr(operator, f"i{_name}"):
+        _compiled_as(partial(_arithmetic, _instruction), 2)(_operator)
 
 
 def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:

@@ -76,7 +76,7 @@ class Judge:
 
         Most come to nothing, so many are tried at once, and then again if an earlier one has shed light on them.
         """
-        candidates = np.column_stack([self.scene.fluxes_of(candidates[:, :2], candidates[:, 2]), candidates[:, :2]])
+        candidates = self._with_fluxes(candidates)
         for start, stop in spans(len(candidates), _AT_ONCE):
             batch = candidates[start:stop]
             parts = in_threads(trial, [batch[slice(*span)] for span in spans(len(batch), _A_FEW)])
@@ -91,17 +91,18 @@ class Judge:
                     yield own
                     added.append(own)
 
+    def _with_fluxes(self, candidates: Floats) -> Floats:
+        """Turn rows of x, y and counts into those of flux, x and y, as a profile's parameters begin."""
+        return np.column_stack([self.scene.fluxes_of(candidates[:, :2], candidates[:, 2]), candidates[:, :2]])
+
     def _try_points(self, candidates: Floats) -> list[trials.Passed]:
         return trials.points_among(self.scene.layers, self.limits, candidates, self.known_psf, self.point_threshold)
 
     def revise_points(self) -> None:
         """Fit each point again, and drop it if it no longer stands out."""
         points = self.scene.of_kind("point")
-        places, counts = (
-            np.reshape([own.place for own in points], (-1, 2)),
-            [own.parameters[FLUX] * own.exposure for own in points],
-        )
-        for own, candidate in zip(points, np.column_stack([self.scene.fluxes_of(places, counts), places]), strict=True):
+        rows = np.reshape([(*own.place, own.parameters[FLUX] * own.exposure) for own in points], (-1, 3))
+        for own, candidate in zip(points, self._with_fluxes(rows), strict=True):
             self.scene.remove(own)
             self.scene.add(*(Component(*found[1:], "point") for found in self._try_points(candidate[None])))
 

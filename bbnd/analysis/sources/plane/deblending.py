@@ -80,7 +80,7 @@ def _enter_halos(contest: _Contest, shape: Prior, cores: list[Prior], core: Fit)
     both = contest.fit([shape, *cores])
     of_halo = misfit_included(2 * (both.score - core.score), _halo_contrast(both.parameters, contest.psf))
     of_nucleus = misfit_included(2 * (both.score - halo.score), _nucleus_contrast(both.parameters))
-    contest.enter(both, (min(of_halo, contest.ratio_of(both)), "extended"), *[(of_nucleus, "point")] * len(cores))
+    contest.enter(both, (min(of_halo, contest.ratio_of(both)), "extended"), *((of_nucleus, "point") for _ in cores))
 
 
 def _enter_points(contest: _Contest, own: Component, core: Fit) -> None:
@@ -94,7 +94,8 @@ def _enter_points(contest: _Contest, own: Component, core: Fit) -> None:
             break
         peaks[count - 1][START], before = found.parameters[-1], found.score
     for found in fits:
-        contest.enter(found, *[(_gain(contest, found, fits), "point")] * len(found.parameters))
+        gain = _gain(contest, found, fits)
+        contest.enter(found, *((gain, "point") for _ in found.parameters))
 
 
 def _is_core(inner: Component, outer: Component) -> bool:

@@ -102,13 +102,10 @@ def _start(samples: Samples, priors: Floats, terms: Terms) -> tuple[Floats, Ints
     for own in range(len(values)):
         profile, part, unit = own // PARAMETERS, own % PARAMETERS, 1.0
         if profile < len(priors):
-            mean, spread, leeway = (
-                priors[profile, MEAN, part],
-                priors[profile, SPREAD, part],
-                priors[profile, LEEWAY, part],
-            )
+            prior = priors[profile, :, part]
+            start, mean, spread, leeway = prior[START], prior[MEAN], prior[SPREAD], prior[LEEWAY]
             low, high = max(mean - leeway, _LOWEST[part]), min(mean + leeway, _HIGHEST[part])
-            start, unit = priors[profile, START, part], samples.response if part == FLUX else 1.0
+            unit = samples.response if part == FLUX else 1.0
         else:
             mean = start = _level(samples) if part == 0 and terms[0] > 1 else 0.0
             spread, low, high = terms[part], _SHARPEST if part == TERMS - 1 else -math.inf, math.inf
@@ -125,11 +122,9 @@ def _level(samples: Samples) -> float:
     """Guess the logarithm of the background's scale."""
     table, counts, known, base = samples.table, zeros(), zeros(), zeros()
     for at in range(0, table.shape[1], LANES):
-        counts, known, base = (
-            counts + load(table, COUNTS, at),
-            known + load(table, KNOWN, at),
-            base + load(table, BASE, at),
-        )
+        counts += load(table, COUNTS, at)
+        known += load(table, KNOWN, at)
+        base += load(table, BASE, at)
     return math.log(max(max(total(counts - known), total(counts) / 10), 0.1) / max(total(base), 1e-20))
 
 

@@ -172,12 +172,8 @@ def render(
 def _fill_shares(shape: Shape, dx: float, rows: int, lines: Floats) -> None:
     """Fill in the share of the flux that falls in each pixel of one column."""
     for at in range(0, rows, LANES):
-        store(
-            lines,
-            _SHARE,
-            at,
-            slopes_at(shape, 1.0, zeros() + dx, load(lines, _OFFSET, at), load(lines, _INSIDE, at))[FLUX],
-        )
+        slopes = slopes_at(shape, 1.0, zeros() + dx, load(lines, _OFFSET, at), load(lines, _INSIDE, at))
+        store(lines, _SHARE, at, slopes[FLUX])
     for row in range(rows if is_curved(shape, dx, 0.0, 1.0) else 0):
         if is_curved(shape, dx, lines[_OFFSET, row], 1.0):
             across, up = nodes_of(dx, lines[_OFFSET, row], 1.0)

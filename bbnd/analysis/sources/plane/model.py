@@ -76,9 +76,8 @@ class FieldModel:
     def counts_among(self, points: Floats) -> Floats:
         """Return each source's net counts among some of the events, and their errors."""
         raster = self.raster.with_events(self.layout.frame.inward(points))
-        return photometry.counts_in(
-            raster, self.judge.scene, self.groups, self.psf.at(np.array(self.psf.centre)).radius
-        )
+        radius = self.psf.at(np.array(self.psf.centre)).radius
+        return photometry.counts_in(raster, self.judge.scene, self.groups, radius)
 
     def share_of(self, sources: Ints, points: Floats) -> Floats:
         """Return the chance that an event at each of some points came from any of some sources."""

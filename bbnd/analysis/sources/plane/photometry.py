@@ -85,10 +85,8 @@ def totals(scene: Scene, groups: list[Group]) -> Floats:
 
     Many profiles only approximate an odd shape, so theirs is scaled to the excess that lies beneath them.
     """
-    parts, source = (
-        [own for group in groups for own in group],
-        np.repeat(np.arange(len(groups)), list(map(len, groups))),
-    )
+    parts = [own for group in groups for own in group]
+    source = np.repeat(np.arange(len(groups)), list(map(len, groups)))
     fluxes = np.maximum([own.parameters[FLUX] for own in parts], 1e-300)
     columns = fluxes, [own.covariance[FLUX, FLUX] for own in parts], fluxes * scene.exposures_of(parts)
     flux, variance, counts = (np.bincount(source, own, len(groups)) for own in columns)

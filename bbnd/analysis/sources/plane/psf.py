@@ -84,9 +84,8 @@ class Psf(NamedTuple):
     def excess_width(self, own: Component) -> float:
         """Return by how many standard deviations a round profile with this tail is wider than a point."""
         width, _, doubt = self.at(own.place)
-        return (own.parameters[LOG_WIDTH] - math.log(width)) / math.sqrt(
-            own.covariance[LOG_WIDTH, LOG_WIDTH] + doubt**2
-        )
+        error = math.sqrt(own.covariance[LOG_WIDTH, LOG_WIDTH] + doubt**2)
+        return (own.parameters[LOG_WIDTH] - math.log(width)) / error
 
 
 @shared

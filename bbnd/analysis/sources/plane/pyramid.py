@@ -10,6 +10,7 @@ from bbnd.base.types import Floats
 from bbnd.base.unsigned import unsigned_kernel
 
 Box = tuple[slice, slice]
+Plain = tuple[Floats, Floats]  # a pyramid as a plain tuple, which a kernel takes in less time
 
 
 class Pyramid(NamedTuple):
@@ -28,10 +29,7 @@ class Pyramid(NamedTuple):
 
     def level(self, number: int) -> Floats:
         """Return the sums over squares that are ``2 ** number`` pixels wide."""
-        if number == 0:
-            return self.image
-        start, width, height = locate(*self.image.shape, number)
-        return self.sums[start : start + width * height].reshape(width, height)
+        return at_level(self, number)
 
     def part(self, level: int, box: Box) -> Floats:
         """Return the squares of a level that a box of pixels meets."""
@@ -62,7 +60,7 @@ def pyramid_of(image: Floats, factor: float = 1.0) -> Pyramid:
 
 def empty_pyramid(shape: tuple[int, ...]) -> Pyramid:
     """Return a pyramid of zeros."""
-    pixels, top = math.prod(shape), locate(*shape, max(shape).bit_length())[0]
+    pixels, top = math.prod(shape), _locate(*shape, max(shape).bit_length())[0]
     both = np.zeros(pixels + top + 1, np.float32)  # one large array takes fewer page faults than two
     return Pyramid(both[:pixels].reshape(shape), both[pixels:])
 
@@ -82,8 +80,18 @@ def level_of(length: float) -> int:
     return int(math.log2(max(length, 1.0)))
 
 
+@shared
+def at_level(pyramid: Plain, level: int) -> Floats:
+    """Return one level of a pyramid."""
+    image, sums = pyramid
+    if level == 0:
+        return image
+    start, width, height = _locate(image.shape[0], image.shape[1], level)
+    return sums[start : start + width * height].reshape(width, height)
+
+
 @brief
-def locate(width: int, height: int, level: int) -> tuple[int, int, int]:
+def _locate(width: int, height: int, level: int) -> tuple[int, int, int]:
     """Return where a level starts among the sums of an image of some shape, and its own shape.
 
     The top level is one square, and stands for all above it.

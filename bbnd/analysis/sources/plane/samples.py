@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbnd.analysis.sources.plane.pyramid import Pyramid, level_of, locate
+from bbnd.analysis.sources.plane.pyramid import Plain, Pyramid, at_level, level_of
 from bbnd.base.compiled import shared
 from bbnd.base.lanes import LANES
 from bbnd.base.types import Floats
@@ -19,6 +19,8 @@ PLACE_X, PLACE_Y, SIZE, COUNTS, RESPONSE, BASE, KNOWN, SOURCES = range(8)
 _SQUARES = 8
 #: No sample holds or expects fewer counts than this, so that an empty one needs no case of its own.
 _FEWEST = 1e-12
+
+Range = tuple[int, int]
 
 
 class Samples(NamedTuple):
@@ -37,22 +39,27 @@ class Samples(NamedTuple):
 
 
 class Layers(NamedTuple):
-    """The pyramids that samples are taken from: the counts, response, points, extended sources, volumes and diffuse."""
+    """The pyramids that samples are taken from."""
 
-    images: tuple[Floats, ...]
-    sums: tuple[Floats, ...]  # and then those of x and y times the response, which place a partly observed square
-    response: float  # the unit of its pyramid
+    counts: Plain
+    response: Plain
+    points: Plain
+    extended: Plain
+    flat: Plain  # a uniform background
+    diffuse: Plain
+    moments: tuple[Floats, Floats]  # the sums of x and y times the response, which place a partly observed square
+    unit: float  # of the response
 
 
-def layers_of(response: float, *pyramids: Pyramid) -> Layers:
-    """Return layers that follow these pyramids as they change."""
-    images, sums = zip(*pyramids, strict=True)
-    weighted = np.empty_like(images[1])
-    moments = [Pyramid(weighted, np.empty_like(sums[1])) for _ in range(2)]
-    for moment, index in zip(moments, np.indices(weighted.shape, np.float32, sparse=True), strict=True):
-        np.multiply(images[1], index + 0.5, weighted)
+def moments_of(response: Pyramid) -> tuple[Floats, Floats]:
+    """Return the moments of a response, for its `Layers`."""
+    weighted = np.empty_like(response.image)
+    moments = [Pyramid(weighted, np.empty_like(response.sums)) for _ in range(2)]
+    across, up = (np.arange(size, dtype=np.float32) + 0.5 for size in weighted.shape)
+    for moment, places in zip(moments, (across[:, None], up), strict=True):
+        np.multiply(response.image, places, weighted)
         moment.sum_up()
-    return Layers(images, (*sums, *(own.sums for own in moments)), response)
+    return moments[0].sums, moments[1].sums
 
 
 @shared
@@ -68,37 +75,51 @@ def gather(layers: Layers, x: float, y: float, reach: float, detail: float, smoo
     The background is the diffuse emission if it is `smooth`, and otherwise has the shape of the volumes. Each level
     gives a box that the squares of the next fit round, less the box of the level before.
     """
-    images, sums, unit = layers
-    image, summed = (images[5], sums[5]) if smooth else (images[4], sums[4])
-    reach, count = np.ceil(min(max(reach, 8), max(image.shape))), 0
+    reach = np.ceil(min(max(reach, 8), max(layers.counts[0].shape)))
     coarsest = finest = level_of(min(detail, reach / 4))
     while (_SQUARES - 1) << coarsest < reach:
         coarsest += 1
-    table, hole = np.empty((8, (coarsest - finest + 1) * 4 * _SQUARES**2)), (0, 0, 0, 0)
+    table, count, hole = np.empty((8, (coarsest - finest + 1) * 4 * _SQUARES**2)), 0, (0, 0, 0, 0)
     for level in range(finest, coarsest + 1):
-        start, width, height = locate(image.shape[0], image.shape[1], level)
+        width, height = at_level(layers.counts, level).shape
         (left, right, columns), (bottom, top, rows) = _span(x, reach, level, width), _span(y, reach, level, height)
-        for column in range(*columns):
-            for row in range(*rows):
-                if not (hole[0] <= column < hole[1] and hole[2] <= row < hole[3]):
-                    if level:
-                        at = start + column * height + row
-                        own = sums[0][at], sums[1][at], summed[at], sums[2][at], sums[3][at]
-                        table[PLACE_X, count], table[PLACE_Y, count] = sums[6][at] / own[1], sums[7][at] / own[1]
-                    else:
-                        pixel = column, row
-                        own = images[0][pixel], images[1][pixel], image[pixel], images[2][pixel], images[3][pixel]
-                        table[PLACE_X, count], table[PLACE_Y, count] = column + 0.5, row + 0.5
-                    table[SIZE, count], table[COUNTS, count], table[RESPONSE, count] = 1 << level, own[0], own[1]
-                    table[BASE, count], table[SOURCES, count] = own[2], max(own[3] + own[4], 0.0)
-                    table[KNOWN, count] = max(own[3], 0.0) if smooth else table[SOURCES, count]
-                    count += own[1] > 0
+        count = _take(layers, level, columns, rows, hole, smooth, table, count)
         hole = left // 2, right // 2, bottom // 2, top // 2
-    return _in_single_precision(table, count, smooth, unit)
+    return _in_single_precision(table, count, smooth, layers.unit)
 
 
 @unsigned_step
-def _span(centre: float, reach: float, level: int, squares: int) -> tuple[int, int, tuple[int, int]]:
+def _take(
+    layers: Layers,
+    level: int,
+    columns: Range,
+    rows: Range,
+    hole: tuple[int, ...],
+    smooth: bool,
+    table: Floats,
+    count: int,
+) -> int:
+    """Append the observed squares of a box, less a hole, to the `count` samples of a table. Return their new count."""
+    counts, response = at_level(layers.counts, level), at_level(layers.response, level)
+    points, extended = at_level(layers.points, level), at_level(layers.extended, level)
+    base = at_level(layers.diffuse if smooth else layers.flat, level)
+    x = at_level((layers.response[0], layers.moments[0]), level)
+    y = at_level((layers.response[0], layers.moments[1]), level)
+    for column in range(*columns):
+        for row in range(*rows):
+            at = column, row
+            if not (hole[0] <= column < hole[1] and hole[2] <= row < hole[3]) and response[at] > 0:
+                table[PLACE_X, count] = x[at] / response[at] if level else column + 0.5
+                table[PLACE_Y, count] = y[at] / response[at] if level else row + 0.5
+                table[SIZE, count], table[COUNTS, count], table[RESPONSE, count] = 1 << level, counts[at], response[at]
+                table[BASE, count], table[SOURCES, count] = base[at], max(points[at] + extended[at], 0.0)
+                table[KNOWN, count] = max(points[at], 0.0) if smooth else table[SOURCES, count]
+                count += 1
+    return count
+
+
+@unsigned_step
+def _span(centre: float, reach: float, level: int, squares: int) -> tuple[int, int, Range]:
     """Return the ends of a level's box along one axis, and the range of its squares whose middles are in reach."""
     centre, reach = centre / (1 << level), reach / (1 << level)
     low = 2 * math.floor(centre / 2 + 0.5) - _SQUARES

@@ -26,9 +26,8 @@ def excesses(counts: Pyramid, model: list[Pyramid], width: float, least: float, 
 
     def scan_strip(span: tuple[int, int]) -> Floats:
         margin = side * (_MARGIN if local else _MARGIN >> _SURROUNDINGS)
-        found = _scan(
-            counts, model, width, least, (slice(max(span[0] - margin, 0), span[1] + margin), slice(0, rows)), local
-        )
+        box = slice(max(span[0] - margin, 0), span[1] + margin), slice(0, rows)
+        found = _scan(counts, model, width, least, box, local)
         return found[(found[:, 0] > span[0]) & (found[:, 0] < span[0] + _STRIP * side)]
 
     return _in_order(np.concatenate(in_threads(scan_strip, spans(columns, _STRIP * side))))

@@ -17,7 +17,7 @@ from bbnd.analysis.sources.plane.filters import SMOOTHING, smooth_ratio, times_e
 from bbnd.analysis.sources.plane.king import X, Y
 from bbnd.analysis.sources.plane.pyramid import Box, Pyramid, empty_pyramid, level_of, pyramid_of
 from bbnd.analysis.sources.plane.raster import Raster
-from bbnd.analysis.sources.plane.samples import Samples, layers_of, round_point
+from bbnd.analysis.sources.plane.samples import Layers, Samples, moments_of, round_point
 from bbnd.base.threads import in_threads, together
 from bbnd.base.types import Floats
 
@@ -76,16 +76,15 @@ class Scene:
         self._mean_response, self._faintest = float(response / self.area), float(_FAINTEST * counts / response)
         flat = raster.volumes, counts / raster.volumes.sum()  # all the counts, as a uniform background
         images = (raster.counts, 1.0), (raster.response, 1 / self._mean_response), flat, flat, flat
-        self.counts, self.response, self.flat, self.background, self.diffuse = in_threads(
-            lambda own: pyramid_of(*own), images
-        )
+        made = in_threads(lambda own: pyramid_of(*own), images)
+        self.counts, self.response, self.flat, self.background, self.diffuse = made
         self.points, self.extended = empty_pyramid(raster.counts.shape), empty_pyramid(raster.counts.shape)
         pyramids = self.counts, self.response, self.points, self.extended, self.flat, self.diffuse
-        self.layers = layers_of(self._mean_response, *pyramids)
+        self.layers = Layers._make([*map(tuple, pyramids), moments_of(self.response), self._mean_response])
 
     def copy(self) -> "Scene":
         """Return a scene whose components can change without changing this one."""
-        data = self.raster, *self.counts, *self.response, *self.flat
+        data = self.raster, *self.counts, *self.response, *self.flat, self.layers.moments
         return copy.deepcopy(self, {id(own): own for own in data})
 
     @property
@@ -109,9 +108,8 @@ class Scene:
         for own in components:
             own.box = box_round(own.place, 2 + max(king.radius_at(own.parameters, self._faintest), 2 * own.radius))
             ends = [end for span in own.box for end in (span.start, span.stop)]
-            own.stamp, own.share, own.exposure = king.render(
-                own.parameters, self.response.image, self._mean_response, *ends
-            )
+            drawn = king.render(own.parameters, self.response.image, self._mean_response, *ends)
+            own.stamp, own.share, own.exposure = drawn
             self._draw(own, 1.0)
             x, y = centre = own.place.tolist()
             self.components[own] = square = int(x // _SQUARE), int(y // _SQUARE)
@@ -144,15 +142,13 @@ class Scene:
         outside = np.outer(beyond.clip(1e-6), [0.125, 0.375, 0.625, 0.875])
         radii = np.exp(parameters[:, king.LOG_WIDTH, None]) * np.sqrt(2 * (outside**-tails - 1) / tails)
         wings = parameters[:, None, None, X : Y + 1] + np.multiply.outer(radii, _COMPASS)
-        return within + beyond * self.raster.response_at(wings.reshape(-1, 2)).reshape(wings.shape[:3]).mean(
-            axis=(1, 2)
-        )
+        response = self.raster.response_at(wings.reshape(-1, 2)).reshape(wings.shape[:3])
+        return within + beyond * response.mean(axis=(1, 2))
 
     def fluxes_of(self, places: Floats, counts: ArrayLike) -> Floats:
         """Guess some fluxes. On a gap, the exposure nearby is unknown and the field's mean will do."""
-        return np.maximum(counts, 1) / np.maximum(
-            self.raster.response[self.raster.pixels_at(places)], self._mean_response / 2
-        )
+        response = self.raster.response[self.raster.pixels_at(places)]
+        return np.maximum(counts, 1) / np.maximum(response, self._mean_response / 2)
 
     def light_of(self, group: list[Component]) -> tuple[Box, Floats]:
         """Return the box round some components, and their counts in it."""

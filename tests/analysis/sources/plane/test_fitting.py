@@ -7,7 +7,7 @@ from bbnd.analysis.sources.plane import king
 from bbnd.analysis.sources.plane.fitting import CURVED, FIXED, SCALED, fit
 from bbnd.analysis.sources.plane.priors import LEEWAY, START, prior_of
 from bbnd.analysis.sources.plane.pyramid import pyramid_of
-from bbnd.analysis.sources.plane.samples import COUNTS, PLACE_X, PLACE_Y, RESPONSE, SIZE, gather, layers_of
+from bbnd.analysis.sources.plane.samples import COUNTS, PLACE_X, PLACE_Y, RESPONSE, SIZE, Layers, gather, moments_of
 
 TRUTH = np.array([5000, 8.3, 7.6, np.log(1.8), 0.3, -0.2, 0.6])
 ONES = np.ones((16, 16))
@@ -15,9 +15,8 @@ FREE = (np.inf,) * 7
 
 
 def layers(counts, response, background, unit=1.0):
-    return layers_of(
-        unit, *map(pyramid_of, (counts, response, 0 * counts, 0 * counts, response, background * response))
-    )
+    images = counts, response, 0 * counts, 0 * counts, response, background * response
+    return Layers(*(tuple(pyramid_of(own)) for own in images), moments_of(pyramid_of(response)), unit)
 
 
 def samples_of(counts, background, unit=1.0):
