@@ -6,7 +6,8 @@ import numpy as np
 from scipy.ndimage import label, maximum_filter
 from scipy.spatial import KDTree
 
-from bbnd.base.types import Floats, Ints
+from bbnd.base.types import Bools, Floats, Ints
+from bbnd.base.unsigned import unsigned_kernel
 
 #: The chance that noise has any such cell. It is so small that the calibration need not know of them.
 _CHANCE = 1e-4
@@ -14,21 +15,32 @@ _CHANCE = 1e-4
 _NEIGHBOURS = 16
 
 
-def free_empty_space(cell_of_pixel: Ints, distances: Floats, pixels: Ints, counts: Ints, weights: Floats) -> Ints:
+def free_empty_space(
+    cell_of_pixel: Ints, squares: Floats, pixels: Ints, counts: Ints, weights: Floats, volumes: Floats
+) -> Ints:
     """Give significantly empty parts of cells new numbers in `cell_of_pixel`, and return one pixel of each new cell.
 
-    `pixels` are the flat indices of the occupied ones, `counts` are theirs, and `distances` are to the nearest of them.
+    `pixels` are the flat indices of the occupied ones, `counts` and `volumes` are those of their cells, and `squares`
+    are the squared distances to the nearest of them.
     """
-    reach = _reaches(pixels, counts, weights, np.bincount(cell_of_pixel.ravel(), weights.ravel()))
+    reach = _reaches(pixels, counts, weights, volumes)
     if np.isinf(reach).all():
         return np.empty(0, pixels.dtype)
-    free = np.isfinite(reach)[cell_of_pixel] & (weights > 0)
-    free[free.copy()] = distances[free] > reach[cell_of_pixel[free]]
+    cells, is_free = cell_of_pixel.ravel(), np.zeros(weights.shape, bool)
+    _mark_out_of_reach(cells, squares.ravel(), weights.ravel(), reach, is_free.ravel())
+    free = np.flatnonzero(is_free)
     # One cell for each void would have too many neighbours, so it keeps the divisions between its former owners.
-    names = label(free)[0][free].astype(np.int64) * len(pixels) + cell_of_pixel[free]
+    names = label(is_free)[0].take(free).astype(np.int64) * len(pixels) + cells[free]
     _, first, numbers = np.unique(names, return_index=True, return_inverse=True)
-    cell_of_pixel[free] = len(pixels) + numbers
-    return np.flatnonzero(free)[first]
+    cells[free] = len(pixels) + numbers
+    return free[first]
+
+
+@unsigned_kernel
+def _mark_out_of_reach(cells: Ints, squares: Floats, weights: Floats, reach: Floats, marked: Bools) -> None:
+    for pixel in range(len(cells)):
+        if reach[cells[pixel]] < np.inf and weights[pixel] > 0:
+            marked[pixel] = math.sqrt(squares[pixel]) > reach[cells[pixel]]
 
 
 def _reaches(pixels: Ints, counts: Ints, weights: Floats, volumes: Floats) -> Floats:

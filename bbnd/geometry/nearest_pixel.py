@@ -18,7 +18,7 @@ _GOLDEN = 0x9E3779B97F4A7C15
 
 
 def share_out(cell_of_pixel: Ints) -> Floats:
-    """Give each pixel that has no cell, and is -1, to the nearest one that has, and return how far that is.
+    """Give each pixel that has no cell, and is -1, to the nearest one that has, and return the squared distances.
 
     Ties favour no direction.
     """
@@ -28,7 +28,7 @@ def share_out(cell_of_pixel: Ints) -> Floats:
         cells, gaps = cell_of_pixel.reshape(lines), squares.reshape(lines)
         tasks = spans(cells.size // length, max(1, _PIXELS_A_TASK // length))
         in_threads(lambda span: _along_lines(cells, gaps, *span), tasks, "cells")  # noqa: B023
-    return np.sqrt(squares, out=squares)
+    return squares
 
 
 @unsigned_kernel

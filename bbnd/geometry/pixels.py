@@ -1,19 +1,17 @@
 """Cells of an image or a cube: each occupied pixel, with the empty ones nearest to it unless they are too many."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property, partial, reduce
-from operator import add
 
 import numpy as np
 import shapely
-from scipy.sparse import csr_array
 
 from bbnd.base.threads import together
 from bbnd.base.types import Bools, Floats, Ints
+from bbnd.base.unsigned import unsigned_kernel
 from bbnd.geometry.cells import Cells
 from bbnd.geometry.empty_space import free_empty_space
-from bbnd.geometry.links import link_table, table_of_pairs
+from bbnd.geometry.links import link_pixels
 from bbnd.geometry.nearest_pixel import share_out
 from bbnd.geometry.window.shape import Window, make_window
 
@@ -99,7 +97,7 @@ class PixelLayout:
 
 def pixel_volumes(edges: tuple[Floats, ...]) -> Floats:
     """Return the volume of each pixel."""
-    return reduce(np.multiply.outer, [np.diff(own) for own in edges])
+    return reduce(np.multiply.outer, [np.diff(own) for own in edges], np.ones(()))
 
 
 def pixel_cells(counts: Ints, weights: Floats, frame: PixelFrame) -> Cells:
@@ -111,14 +109,13 @@ def pixel_cells(counts: Ints, weights: Floats, frame: PixelFrame) -> Cells:
     # Unusable pixels are shared out too while neighbours are found, so that cells meet across a gap.
     cell_of_pixel = np.full(counts.shape, -1, np.int32)
     cell_of_pixel.ravel()[pixels] = np.arange(len(pixels))
+    add_up = partial(_volumes_and_sizes, cell_of_pixel, weights, frame)
     if len(pixels) < counts.size:
-        held = counts.ravel()[pixels] * usable.ravel()[pixels]
-        pixels = np.append(pixels, free_empty_space(cell_of_pixel, share_out(cell_of_pixel), pixels, held, weights))
-    (volumes, sizes), *tables = together(
-        partial(_volumes_and_sizes, cell_of_pixel, weights, frame),
-        *(partial(_touching, cell_of_pixel, len(pixels), axis) for axis in range(counts.ndim)),
-    )
-    links = link_table(reduce(add, tables))
+        held, squares = counts.ravel()[pixels] * usable.ravel()[pixels], share_out(cell_of_pixel)
+        voids = free_empty_space(cell_of_pixel, squares, pixels, held, weights, add_up(len(pixels))[0])
+        pixels = np.append(pixels, voids)
+        del squares
+    (volumes, sizes), links = together(partial(add_up, len(pixels)), partial(link_pixels, len(pixels), cell_of_pixel))
     at_edge, at_wall = np.zeros((2, len(pixels)), bool)
     at_edge[cell_of_pixel[usable & ~_interior(usable)]] = True
     for axis in range(counts.ndim):
@@ -129,11 +126,22 @@ def pixel_cells(counts: Ints, weights: Floats, frame: PixelFrame) -> Cells:
     return Cells(counts.ravel()[pixels] * usable.ravel()[pixels], volumes, cell_of_pixel, layout, links)
 
 
-def _volumes_and_sizes(cell_of_pixel: Ints, weights: Floats, frame: PixelFrame) -> tuple[Floats, Floats]:
+def _volumes_and_sizes(cell_of_pixel: Ints, weights: Floats, frame: PixelFrame, cells: int) -> Floats:
     """Add up the usable pixels of each cell, with their weights and without."""
-    cells, sizes = cell_of_pixel.ravel().astype(np.intp), pixel_volumes(frame.edges)
-    sizes *= weights > 0
-    return np.bincount(cells, weights.ravel()), np.bincount(cells, sizes.ravel())
+    heights, widths = np.ravel(pixel_volumes(frame.edges[:-1])), np.diff(frame.edges[-1])
+    sums = np.zeros((2, cells))
+    _add_rows(cell_of_pixel.ravel(), weights.ravel(), heights, widths, sums)
+    return sums
+
+
+@unsigned_kernel
+def _add_rows(cell_of_pixel: Ints, weights: Floats, heights: Floats, widths: Floats, sums: Floats) -> None:
+    for row in range(len(heights)):
+        for column in range(len(widths)):
+            pixel = row * len(widths) + column
+            cell, weight = cell_of_pixel[pixel], weights[pixel]
+            sums[0, cell] += weight
+            sums[1, cell] += heights[row] * widths[column] * (weight > 0)
 
 
 def _interior(usable: Bools) -> Bools:
@@ -144,12 +152,3 @@ def _interior(usable: Bools) -> Bools:
         inner[1:-1] &= own[:-2] & own[2:]
         inner[[0, -1]] = False
     return interior
-
-
-def _touching(cell_of_pixel: Ints, cells: int, axis: int) -> csr_array:
-    """Tabulate the pairs of cells that hold pixels side by side along an axis."""
-    differ = np.zeros(cell_of_pixel.shape, bool)
-    lines = np.moveaxis(cell_of_pixel, axis, 0)
-    np.not_equal(lines[:-1], lines[1:], out=np.moveaxis(differ, axis, 0)[:-1])
-    before, stride = np.flatnonzero(differ), math.prod(differ.shape[axis + 1 :])
-    return table_of_pairs(cells, cell_of_pixel.take(before), cell_of_pixel.take(before + stride))

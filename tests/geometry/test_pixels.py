@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 import bbnd
 from bbnd.api.tessellation import cells_of_pixels
 from bbnd.geometry.empty_space import _nearest
+from bbnd.geometry.links import link_pixels
 
 
 @pytest.mark.parametrize("shape", [(5, 7), (3, 4, 5), (1, 6), (2, 2, 3, 2), (1, 1)])
@@ -135,3 +136,15 @@ def test_cells_beside_a_wall_or_a_mask_are_at_the_edge(rng, shape):
     mask = rng.random(shape) < 0.1
     layout = cells_of_pixels(np.ones(shape, int), mask=mask).layout
     np.testing.assert_array_equal(layout.at_edge, ~binary_erosion(~mask.squeeze())[~mask.squeeze()])
+
+
+@pytest.mark.parametrize("shape", [(1,), (40,), (12, 15), (1, 30), (6, 1, 7), (3, 4, 5, 2)])
+@pytest.mark.parametrize("cells", [1, 5, 60])
+def test_linked_pixels_give_sorted_lists_without_repeats(rng, shape, cells):
+    cell_of_pixel = rng.integers(cells, size=shape, dtype=np.int32)
+    places, flat = np.argwhere(np.ones(shape)), cell_of_pixel.ravel()
+    first, second = np.nonzero(cdist(places, places) == 1)
+    start, neighbour, _ = link_pixels(cells, cell_of_pixel)
+    for cell in range(cells):
+        beside = set(flat[second[flat[first] == cell]]) - {cell}
+        assert neighbour[start[cell] : start[cell + 1]].tolist() == sorted(beside)
