@@ -36,7 +36,8 @@ def _along_lines(cells: Ints, squares: Floats, first: int, stop: int) -> None:
     """Along the middle axis, let each pixel take the cell whose parabola of squared distance is lowest there."""
     length, inner = cells.shape[1:]
     apex, owner = np.empty(length, np.int64), np.empty(length, np.int32)
-    square, level, begins = np.empty(length), np.empty(length), np.empty(length + 1)
+    square, level, begins = np.empty(length), np.empty(length), np.empty(length)
+    takes_over = np.empty(length + 1, np.int64)  # the parabola, if any, that becomes the lowest at each place
     for line in range(first, stop):
         before, after, size = line // inner, line % inner, 0
         for place in range(length):
@@ -52,10 +53,11 @@ def _along_lines(cells: Ints, squares: Floats, first: int, stop: int) -> None:
             apex[size], owner[size], square[size] = place, cells[before, place, after], own
             level[size], begins[size] = height, crossing
             size += 1
-        begins[size], lowest = np.inf, 0
+        takes_over[:], lowest = 0, 0
+        for parabola in range(1, size):
+            takes_over[int(min(max(np.floor(begins[parabola]) + 1, 0), length))] = parabola
         for place in range(length if size else 0):
-            while begins[lowest + 1] < place:
-                lowest += 1
+            lowest = max(lowest, takes_over[place])
             cells[before, place, after] = owner[lowest]
             squares[before, place, after] = square[lowest] + (place - apex[lowest]) ** 2
 

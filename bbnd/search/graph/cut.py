@@ -61,10 +61,9 @@ def _push(costs: Adjacency, flow: _Flow, active: int, ceiling: int) -> int:
             lowest = _TRAPPED - 1
             for arc in range(start[node], start[node + 1]):
                 other = neighbour[arc]
-                if spare[arc] <= _TINY:
-                    continue
-                if height[other] >= level:
-                    lowest = min(lowest, height[other])
+                beyond = max(height[other], _TRAPPED * (spare[arc] <= _TINY))  # a full arc leads nowhere
+                if beyond >= level:
+                    lowest = min(lowest, beyond)
                     continue
                 amount = min(left, spare[arc])
                 back = start[other]
@@ -76,9 +75,9 @@ def _push(costs: Adjacency, flow: _Flow, active: int, ceiling: int) -> int:
                 before = excess[other]
                 excess[other] += amount
                 height[other] = max(height[other], np.int32(excess[other] >= 0))
-                if before <= _TINY < excess[other]:
-                    queue[tail] = other
-                    tail = _after(tail, len(queue))
+                queue[tail] = other  # kept only if it has just become active
+                tail += (before <= _TINY) & (excess[other] > _TINY)
+                tail *= tail < len(queue)
                 if left <= _TINY:
                     break
             else:

@@ -20,6 +20,8 @@ Result = TypeVar("Result")
 
 #: Work on fewer nodes than this is not worth handing to threads.
 _THREADED = 10_000
+#: In a label of more nodes than this, so many arcs are inner ones that a branch to skip them is well predicted.
+_LARGE = 64
 _LEAST_BOUNDARY = np.float32(1e-30)
 
 
@@ -168,12 +170,14 @@ def _gather_faces(
     total = np.zeros(len(groups.start) - 1, np.float32)
     size = 0
     for label in range(first, stop):
-        begun = size
+        begun, large = size, groups.start[label + 1] - groups.start[label] > _LARGE
         total[label] = 1  # so that it is not listed
         for member in range(groups.start[label], groups.start[label + 1]):
             node = groups.node[member]
             for arc in range(start[node], start[node + 1]):
                 other = labels[neighbour[arc]]
+                if large and other == label:
+                    continue
                 touched[size] = other  # kept only if it is new: this is twice as fast as a branch
                 size += total[other] == 0
                 total[other] += boundary[arc] + _LEAST_BOUNDARY
