@@ -122,8 +122,9 @@ def _take(
 def _span(centre: float, reach: float, level: int, squares: int) -> tuple[int, int, Range]:
     """Return the ends of a level's box along one axis, and the range of its squares whose middles are in reach."""
     centre, reach = centre / (1 << level), reach / (1 << level)
-    low = 2 * math.floor(centre / 2 + 0.5) - _SQUARES
-    first, last = math.floor(centre - reach + 0.5), math.floor(centre + reach + 0.5)
+    # A scan proposes the middles of squares, so ties are common, and must be settled alike in a mirror image.
+    low = 2 * round(centre / 2) - _SQUARES
+    first, last = math.floor(centre - reach + 0.5), math.ceil(centre + reach - 0.5)
     return low, low + 2 * _SQUARES, (max(max(low, first), 0), min(min(low + 2 * _SQUARES, last), squares))
 
 

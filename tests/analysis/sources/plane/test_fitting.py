@@ -78,6 +78,17 @@ def test_samples_are_squares_that_cover_the_reach_once(rng, place, reach, detail
     assert not covered[distances > reach + samples.row(SIZE).max()].any()
 
 
+@pytest.mark.parametrize("x", [20.5, 21.0, 22.0, 27.3])
+@pytest.mark.parametrize("detail", [1.0, 2.0])
+def test_a_mirror_image_gives_the_same_samples(rng, x, detail):
+    counts, ones = rng.poisson(30, (64, 64)), np.ones((64, 64))
+    own, mirrored = (
+        gather(layers(image, ones, 1), at, 30.0, 19.0, detail, True)
+        for image, at in ((counts, x), (counts[::-1], 64 - x))
+    )
+    assert np.array_equal(np.sort(own.row(COUNTS)), np.sort(mirrored.row(COUNTS)))
+
+
 @pytest.mark.parametrize("depth", [1, 1e5])
 def test_the_fit_is_the_maximum_that_a_general_optimiser_finds(rng, depth):
     truth = TRUTH * [depth, 1, 1, 1, 1, 1, 1]
