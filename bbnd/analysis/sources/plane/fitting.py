@@ -77,7 +77,9 @@ def _propose(system: Floats, damping: float, values: Floats, free: Ints, bounds:
     """
     steps, ties, promised = system[len(free)].copy(), np.empty(len(free)), 0.0
     for i in range(len(free)):
-        ties[i] = damping * system[i, i]
+        own, ties[i] = free[i], damping * system[i, i]
+        if values[own] <= bounds[_LOW, own] if steps[i] < 0 else values[own] >= bounds[_HIGH, own]:
+            steps[i], ties[i] = 0.0, _TIGHT * system[i, i]  # it presses on its bound, and promises nothing
     for again in range(2):
         gain, tied = solve(cholesky(system, ties), steps) / 2, False
         promised = promised if again else gain
@@ -144,9 +146,6 @@ def _add_prior(values: Floats, free: Ints, bounds: Floats, system: Floats) -> No
         own = free[i]
         gradient[i] -= bounds[_PRECISION, own] * (values[own] - bounds[_MEAN, own])
         system[i, i] += bounds[_PRECISION, own]
-        if values[own] <= bounds[_LOW, own] if gradient[i] < 0 else values[own] >= bounds[_HIGH, own]:
-            gradient[i] = 0.0  # it presses on its bound, and the others must move without it
-            system[i, i] *= _TIGHT
 
 
 @unsigned_step

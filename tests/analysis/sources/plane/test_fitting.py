@@ -114,6 +114,10 @@ def test_the_other_parameters_reach_their_best_when_one_is_held_by_its_leeway(rn
     held = fit(samples, [prior_of(TRUTH + 0.3 * wider, (*FREE[:3], 0.0, *FREE[4:6], 0.0), FREE)], FIXED)
     assert found.parameters[0, 3] == pytest.approx(TRUTH[3] + 0.3, abs=1e-3)
     assert found.score == pytest.approx(held.score, abs=0.2)
+    unbounded = fit(samples, [prior_of(TRUTH, (*FREE[:6], 0.0), FREE)], FIXED)
+    assert found.covariances[0, 3, 3] == pytest.approx(
+        unbounded.covariances[0, 3, 3], rel=0.5
+    )  # a bound is no evidence
 
 
 @pytest.mark.parametrize("unit", [1e-60, 1e60])
