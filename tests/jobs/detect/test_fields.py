@@ -175,8 +175,8 @@ def test_a_source_on_a_gap_between_chips_is_one_source_with_no_map(rng, turned):
     events = rng.normal(60, 2, (3000, 2))
     counts = rng.poisson(0.3, (120, 120)) + np.histogram2d(*events.T, np.arange(121))[0].astype(int)
     counts[59:61] = 0
-    found = bbnd.detect(counts.T if turned else counts)
-    assert found.positions == pytest.approx(np.full((1, 2), 60), abs=0.7)
+    found = bbnd.detect(counts.T if turned else counts, false_alarm=0.002)
+    assert found.positions == pytest.approx(np.full((1, 2), 60.5), abs=0.2)
     assert any("2 empty rows or columns" in note for note in found.notes)
 
 
