@@ -5,7 +5,7 @@ for its boundary over a large region, so it is tried on a coarse graph of patche
 contrast is among cells. Each round works from the coarsest graph to the cells.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -38,6 +38,8 @@ _COARSEST = 100
 #: The gain for each block that earns a small field another round, and a large one. Local optima differ by a few nats.
 _WORTHWHILE_GAINS = (0.1, 2.0)
 _LARGE_FIELD = 20_000
+#: In real images, a round gains about this many times less than the last, and most of that by moving boundaries.
+_DECLINE = 15
 _ROUNDS = 10
 _SWEEPS = 3
 
@@ -58,8 +60,10 @@ def scored(cells: Graph, labels: Ints, evidence: Evidence, prior: Prior) -> Part
 
 def refine(cells: Graph, best: Partition, evidence: Evidence, prior: Prior) -> Partition:
     """Improve a partition of counted cells. The posterior never falls, and every block stays connected."""
+    whole_round = partial(_improve, contrasts=_FINE_CONTRASTS)
+    improve: Callable[[Graph, Ints, Evidence, Prior], Ints] = whole_round
     for _ in track(range(_ROUNDS), "refining"):
-        labels = _improve(cells, best.labels, evidence, prior, _FINE_CONTRASTS)
+        labels = improve(cells, best.labels, evidence, prior)
         moved = np.count_nonzero(labels != best.labels)
         if moved == 0:
             break
@@ -68,9 +72,10 @@ def refine(cells: Graph, best: Partition, evidence: Evidence, prior: Prior) -> P
         if gain > 0:
             best = trial
         # Another round of a large field costs as much as the first, so it must be likely to matter.
-        worthwhile = np.clip(len(labels) / _LARGE_FIELD, *_WORTHWHILE_GAINS)
-        if gain < worthwhile * len(best.blocks.statistics) or moved < 0.005 * (len(labels) - _LARGE_FIELD):
+        worthwhile = np.clip(len(labels) / _LARGE_FIELD, *_WORTHWHILE_GAINS) * len(best.blocks.statistics)
+        if gain < worthwhile or moved < 0.005 * (len(labels) - _LARGE_FIELD):
             break
+        improve = whole_round if len(labels) < _LARGE_FIELD or gain > _DECLINE * worthwhile else move_boundaries
     return best
 
 
