@@ -12,6 +12,7 @@ import numpy as np
 from bbnd.base.adjacency import Adjacency
 from bbnd.base.types import Floats, Ints
 from bbnd.base.unsigned import unsigned_kernel, unsigned_step
+from bbnd.search.graph.partition import connected_parts, group
 
 #: Flows below this are rounding error.
 _TINY = 1e-5
@@ -30,21 +31,32 @@ class _Flow(NamedTuple):
     queue: Ints
 
 
-def best_set(costs: Adjacency, gains: Floats) -> Ints:
-    """Return, in order, the nodes of the set that maximises its gains less the costs of the arcs that leave it."""
-    excess = gains.astype(np.float32)
-    height = (excess >= 0).astype(np.int32)
-    flow = _Flow(excess, costs.boundary.copy(), height, np.empty_like(height), np.empty(len(height) + 1, np.int32))
-    seeds = np.flatnonzero(excess > _TINY)
-    active, ceiling = len(seeds), _CLIMB
-    flow.active[:active] = seeds
+@unsigned_kernel
+def best_parts(costs: Adjacency, gains: Floats, labels: Ints) -> tuple[Ints, Ints]:
+    """Find the set that maximises its gains less the costs of the arcs that leave it. The `gains` are spent on it.
+
+    Returns its connected parts of one label each, as the fields of `Groups`.
+    """
+    nodes, spare = len(gains), np.empty(len(costs.boundary), np.float32)
+    height, listed, queue = np.empty(nodes, np.int32), np.empty(nodes + 1, np.int32), np.empty(nodes + 1, np.int32)
+    flow, active, ceiling = _Flow(gains, spare, height, listed, queue), 0, _CLIMB
+    for arc in range(len(spare)):
+        spare[arc] = costs.boundary[arc]
+    for node in range(nodes):
+        height[node], listed[active] = gains[node] >= 0, node
+        active += gains[node] > _TINY
     while active:
         active, highest = _measure_heights(costs, flow, _push(costs, flow, active, ceiling))
         ceiling = highest + _CLIMB
-    return np.flatnonzero(height == _TRAPPED)
+    for node in range(nodes):
+        height[node] = labels[node] if height[node] == _TRAPPED else -1
+    parts, count = connected_parts(costs, height), 0
+    for part in parts:
+        count = max(count, part + 1)
+    return group(parts, count)
 
 
-@unsigned_kernel
+@unsigned_step
 def _push(costs: Adjacency, flow: _Flow, active: int, ceiling: int) -> int:
     """Push the active nodes' excess downhill. Those that rise above the ceiling stay active; returns their number."""
     start, neighbour, _ = costs
@@ -89,7 +101,7 @@ def _push(costs: Adjacency, flow: _Flow, active: int, ceiling: int) -> int:
     return stuck
 
 
-@unsigned_kernel
+@unsigned_step
 def _measure_heights(costs: Adjacency, flow: _Flow, active: int) -> tuple[int, int]:
     """Give every node that the active ones can reach its true height, and list anew those whose excess can move.
 

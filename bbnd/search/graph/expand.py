@@ -3,14 +3,16 @@
 This is the expansion move of Boykov, Veksler and Zabih (2001), confined to the band.
 """
 
+import math
+
 import numpy as np
 
 from bbnd.base.adjacency import Adjacency
 from bbnd.base.types import Bools, Floats, Ints
 from bbnd.base.unsigned import unsigned_kernel, unsigned_step
-from bbnd.search.graph.cut import best_set
+from bbnd.search.graph.cut import best_parts
 from bbnd.search.graph.moves import Labelling, Moves
-from bbnd.search.graph.partition import Graph, Groups, connected_parts, even_shares, group, in_spans, label_count
+from bbnd.search.graph.partition import Graph, Groups, even_shares, group, in_spans
 
 #: A band holds at most this many times the nodes that touch its block. Farther moves are made on coarser graphs, so
 #: twice the depth finds no better partitions.
@@ -21,17 +23,9 @@ _BATCH, _TINY_RIM, _MOST_BATCHES = 5000, 500, 16
 
 def propose_expansions(now: Labelling, rims: Groups, boundary_weight: float, span: tuple[int, int]) -> Moves:
     """Return the connected sets that would rather belong to one of a span of blocks, whose bands are cut as one."""
-    graph, labels, (counts, volumes) = now.graph, now.labels, now.statistics.T
-    blocks = np.arange(*span, dtype=np.int32)
-    rates = np.maximum(counts, 0.2) / np.where(now.sizes, volumes, 1)  # an empty block must still have a logarithm
-    band_start, node, gains = _bands(graph, labels, rates, np.log(rates), rims, boundary_weight, blocks)
-    bands = Groups(band_start, node)
-    costs = Adjacency(*_band_graph(graph.adjacency, labels, bands, blocks, boundary_weight, gains))
-    marked = np.full(len(node), -1, np.int32)
-    marked[best_set(costs, gains)] = 0
-    parts = connected_parts(costs, marked)
-    start, member = group(parts, label_count(parts))
-    return Moves(start, node[member], blocks[np.searchsorted(band_start, member[start[:-1]], side="right") - 1])
+    band_start, node, gains, *costs = _bands(now, rims, boundary_weight, *span)
+    start, member = best_parts(Adjacency(*costs), gains, np.zeros(len(node), np.int32))
+    return Moves(start, node[member], band_start.searchsorted(member[start[:-1]], "right") + (span[0] - 1))
 
 
 def batches_of(rims: Groups) -> list[tuple[int, int]]:
@@ -77,17 +71,29 @@ def _unmark_inner(adjacency: Adjacency, labels: Ints, marked: Bools, first: int,
 
 
 @unsigned_kernel
-def _bands(
-    graph: Graph, labels: Ints, rates: Floats, log_rates: Floats, rims: Groups, boundary_weight: float, blocks: Ints
-) -> tuple[Ints, Ints, Floats]:
+def _bands(now: Labelling, rims: Groups, boundary_weight: float, first: int, stop: int) -> tuple[Ints, ...]:
+    """Return the fields of the bands round some blocks, the gain of each of their nodes, and those of their arcs."""
+    rates, log_rates = np.empty(len(now.sizes)), np.empty(len(now.sizes))
+    for block in range(len(rates)):  # an empty block must still have a logarithm
+        rates[block] = max(now.statistics[block, 0], 0.2) / (now.statistics[block, 1] if now.sizes[block] else 1)
+        log_rates[block] = math.log(rates[block])
+    bands, gains = _list_bands(now.graph, now.labels, rates, log_rates, rims, boundary_weight, first, stop)
+    start, neighbour, costs = _band_graph(now.graph.adjacency, now.labels, bands, first, boundary_weight, gains)
+    return bands.start, bands.node, gains, start, neighbour, costs
+
+
+@unsigned_step
+def _list_bands(
+    graph: Graph, labels: Ints, rates: Floats, log_rates: Floats, rims: Groups, weight: float, lowest: int, stop: int
+) -> tuple[Groups, Floats]:
     """List the nodes round each block, nearest first, with the log likelihood that each would gain by joining it."""
     start, neighbour, boundary = graph.adjacency
-    band_start = np.zeros(len(blocks) + 1, np.int64)
+    band_start = np.zeros(stop - lowest + 1, np.int64)
     band, gains = np.empty(0, np.int32), np.empty(0, np.float32)
     seen = np.zeros(len(labels), np.int32)
     size = 0
-    for turn in range(len(blocks)):
-        block = blocks[turn]
+    for turn in range(stop - lowest):
+        block = lowest + turn
         if len(band) < size + len(labels):
             band, gains = _grown(band, size, 2 * size + len(labels)), _grown(gains, size, 2 * size + len(labels))
         rim = rims.node[rims.start[block] : rims.start[block + 1]]
@@ -104,7 +110,7 @@ def _bands(
                 gain -= graph.statistics[node, 1] * (rates[block] - rates[own])
                 saving = 0.0
                 for face in range(start[node], start[node + 1]):
-                    saving += boundary_weight * boundary[face]
+                    saving += weight * boundary[face]
                 if gain + saving > 0:  # otherwise it stays, whatever its neighbours do
                     band[size], gains[size] = node, gain - 1e-4
                     size += 1
@@ -112,7 +118,7 @@ def _bands(
             if position == 0:
                 limit = _DEPTH * (size - first)
         band_start[turn + 1] = size
-    return band_start, band[:size], gains[:size]
+    return Groups(band_start, band[:size]), gains[:size]
 
 
 @unsigned_step
@@ -124,9 +130,9 @@ def _grown(array: Ints, used: int, room: int) -> Ints:
     return longer
 
 
-@unsigned_kernel
+@unsigned_step
 def _band_graph(
-    adjacency: Adjacency, labels: Ints, bands: Groups, blocks: Ints, boundary_weight: float, gains: Floats
+    adjacency: Adjacency, labels: Ints, bands: Groups, lowest: int, boundary_weight: float, gains: Floats
 ) -> tuple[Ints, Ints, Floats]:
     """Build the arcs within each band, and add to `gains` what the faces out of it save or cost."""
     start, neighbour, boundary = adjacency
@@ -137,7 +143,7 @@ def _band_graph(
     band_neighbour, costs = np.empty(arcs, np.int32), np.empty(arcs, np.float32)
     place = np.zeros(len(labels), np.int32)  # one past where each node was last listed
     size = 0
-    for turn in range(len(blocks)):
+    for turn in range(len(bands.start) - 1):
         for member in range(bands.start[turn], bands.start[turn + 1]):
             place[bands.node[member]] = member + 1
         for member in range(bands.start[turn], bands.start[turn + 1]):
@@ -150,7 +156,7 @@ def _band_graph(
                         gains[member] += cost
                     band_neighbour[size], costs[size] = place[other] - 1, cost
                     size += 1
-                elif labels[other] == blocks[turn]:
+                elif labels[other] == lowest + turn:
                     gains[member] += cost
                 elif labels[other] == labels[node]:
                     gains[member] -= cost

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbnd.base.types import Floats, Ints
+from bbnd.base.types import Bools, Floats, Ints
 from bbnd.base.unsigned import unsigned_kernel, unsigned_step
 from bbnd.models.evidence import Evidence, log_evidence
 from bbnd.models.prior import Prior
@@ -52,50 +52,52 @@ class _Ledger(NamedTuple):
     trial: Floats  # the statistics that a move would leave
     leaving: Ints  # how many nodes it takes from each block
     touched: Ints  # a list of those blocks
-    moving: Ints  # for each node, 1 if the move takes it
+    moving: Bools  # the nodes that it takes
 
 
 def make_moves(
     now: Labelling, propose: Callable[[Task], Moves], tasks: Sequence[Task], evidence: Evidence, prior: Prior
 ) -> Labelling | None:
     """Make, best first, each move proposed for the tasks that still raises the posterior. Returns None if none did."""
-    offers = each(lambda task: _promising(now, propose(task), evidence, prior), tasks, len(now.labels))
-    sizes, node, target, gains = (np.concatenate(parts) for parts in zip(*offers, strict=True))
-    if len(gains) == 0:
+    roomy = _with_room(now, 1)
+
+    def offer(task: Task) -> tuple[Ints, Ints, Ints, Floats]:
+        """Return the sizes, nodes and targets of some moves, and what each would gain if made alone."""
+        start, node, target = moves = propose(task)
+        gains = _try_moves(roomy, moves, np.arange(len(target)), evidence, prior, False)
+        return start[1:] - start[:-1], node, target, gains
+
+    sizes, node, target, gains = map(np.concatenate, zip(*each(offer, tasks, len(now.labels)), strict=True))
+    promising = np.flatnonzero(gains > _WORTHWHILE)
+    if len(promising) == 0:
         return None
-    is_new = target == NEW
-    target[is_new] = len(now.sizes) + np.arange(is_new.sum())
-    ledger = _open_ledger(now._replace(labels=now.labels.copy()), is_new.sum())
-    best_first = np.argsort(-gains, kind="stable")
-    _try_moves(now.graph, ledger, Moves(starts(sizes), node, target), best_first, evidence, prior, True)
-    return labelled(now.graph, ledger.labels, ledger.sizes)
+    new = promising[target[promising] == NEW]
+    target[new] = len(now.sizes) + np.arange(len(new))
+    after = _with_room(now, len(new))._replace(labels=now.labels.copy())
+    best_first = promising[np.argsort(-gains[promising], kind="stable")]
+    _try_moves(after, Moves(starts(sizes), node, target), best_first, evidence, prior, True)
+    return labelled(now.graph, after.labels, after.sizes)
 
 
-def _promising(now: Labelling, moves: Moves, evidence: Evidence, prior: Prior) -> tuple[Ints, Ints, Ints, Floats]:
-    """Return the sizes, nodes, targets and gains of the moves that would each raise the posterior if made alone."""
-    alone = moves._replace(target=np.where(moves.target == NEW, len(now.sizes), moves.target))
-    gains = _try_moves(now.graph, _open_ledger(now, 1), alone, np.arange(len(moves.target)), evidence, prior, False)
-    sizes, kept = np.diff(moves.start), gains > _WORTHWHILE
-    return sizes[kept], moves.node[kept.repeat(sizes)], moves.target[kept], gains[kept]
-
-
-def _open_ledger(now: Labelling, new: int) -> _Ledger:
-    """Copy the blocks' totals, with room for some `new` ones."""
+def _with_room(now: Labelling, new: int) -> Labelling:
+    """Copy the blocks' totals, and add some `new` blocks that are empty."""
     statistics = np.concatenate([now.statistics, np.zeros((new, now.statistics.shape[1]))])
-    sizes, moving = np.concatenate([now.sizes, np.zeros(new, np.int64)]), np.zeros(len(now.labels), np.int8)
-    trial, leaving, touched = np.empty_like(statistics), np.zeros_like(sizes), np.empty_like(sizes)
-    return _Ledger(now.labels, statistics, sizes, trial, leaving, touched, moving)
+    return Labelling(now.graph, now.labels, statistics, np.concatenate([now.sizes, np.zeros(new, np.int64)]))
 
 
 @unsigned_kernel
-def _try_moves(
-    graph: Graph, ledger: _Ledger, moves: Moves, order: Ints, evidence: Evidence, prior: Prior, make: bool
-) -> Floats:
-    """Return what each move in `order` gains, and if `make`, make those that gain before trying the next."""
+def _try_moves(now: Labelling, moves: Moves, order: Ints, evidence: Evidence, prior: Prior, make: bool) -> Floats:
+    """Return what each move in `order` gains, and if `make`, make those that gain before trying the next.
+
+    The last block, which is empty, stands for a `NEW` one.
+    """
+    graph, labels, statistics, sizes = now
+    trial, leaving, listed = np.empty(statistics.shape), np.zeros(len(sizes), np.int64), np.empty(len(sizes), np.int64)
+    ledger = _Ledger(labels, statistics, sizes, trial, leaving, listed, np.zeros(len(labels), np.bool_))
     gains = np.empty(len(order))
     for turn in range(len(order)):
         move = order[turn]
-        nodes, target = moves.node[moves.start[move] : moves.start[move + 1]], moves.target[move]
+        nodes, target = moves.node[moves.start[move] : moves.start[move + 1]], moves.target[move] % len(sizes)
         touched = ledger.touched[: _book(graph, ledger, nodes, target)]
         gain = -prior.boundary_weight * _added_boundary(graph, ledger, nodes, target)
         for block in touched:
@@ -112,7 +114,7 @@ def _try_moves(
                     ledger.statistics[block, column] = ledger.trial[block, column]
             ledger.leaving[block] = 0
         for node in nodes:
-            ledger.moving[node] = 0
+            ledger.moving[node] = False
             if made:
                 ledger.labels[node] = target
     return gains
@@ -125,8 +127,8 @@ def _book(graph: Graph, ledger: _Ledger, nodes: Ints, target: int) -> int:
     for node in nodes:
         if ledger.labels[node] == target:
             continue
-        ledger.moving[node] = 1
-        for block, sign in ((ledger.labels[node], 1), (target, -1)):
+        ledger.moving[node] = True
+        for block, sign in ((np.int64(ledger.labels[node]), 1), (target, -1)):
             if ledger.leaving[block] == 0:
                 ledger.touched[touched] = block
                 touched += 1

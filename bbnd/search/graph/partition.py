@@ -87,6 +87,8 @@ def contract(graph: Graph, labels: Ints) -> Graph:
 
 def even_shares(start: Ints, shares: int) -> list[tuple[int, int]]:
     """Cut a list of groups into at most so many ranges, which hold about as many nodes each."""
+    if shares == 1:
+        return [(0, len(start) - 1)]
     cuts = start.searchsorted(np.arange(1, shares) * start[-1] // shares)
     return list(pairwise(sorted({0, *cuts.tolist(), len(start) - 1})))
 
@@ -100,10 +102,23 @@ def starts(sizes: Ints) -> Ints:
 
 def within_blocks(graph: Graph, labels: Ints) -> Graph:
     """Return the graph without its arcs between blocks."""
-    start, neighbour, boundary = graph.adjacency
-    inner = inner_costs(graph.adjacency._replace(boundary=np.ones_like(boundary)), labels, 1.0) > 0
-    jobs = (lambda: starts(inner)[start], lambda: neighbour[inner], lambda: boundary[inner])
-    return Graph(graph.statistics, Adjacency(*each(call, jobs, len(labels))))
+    return Graph(graph.statistics, Adjacency(*_inner_arcs(graph.adjacency, labels)))
+
+
+@unsigned_kernel
+def _inner_arcs(adjacency: Adjacency, labels: Ints) -> tuple[Ints, Ints, Floats]:
+    arcs, size = len(adjacency.neighbour), 0
+    start, neighbour, boundary = (
+        np.zeros(len(labels) + 1, np.int64),
+        np.empty(arcs, np.int32),
+        np.empty(arcs, np.float32),
+    )
+    for node in range(len(labels)):
+        for arc in range(adjacency.start[node], adjacency.start[node + 1]):
+            neighbour[size], boundary[size] = adjacency.neighbour[arc], adjacency.boundary[arc]
+            size += labels[neighbour[size]] == labels[node]
+        start[node + 1] = size
+    return start, neighbour[:size], boundary[:size]
 
 
 def inner_costs(adjacency: Adjacency, labels: Ints, boundary_weight: float) -> Floats:

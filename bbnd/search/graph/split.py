@@ -6,9 +6,8 @@ from numpy.random import Generator
 from bbnd.base.adjacency import Adjacency
 from bbnd.base.types import Floats, Ints
 from bbnd.base.unsigned import unsigned_kernel
-from bbnd.search.graph.cut import best_set
+from bbnd.search.graph.cut import best_parts
 from bbnd.search.graph.moves import NEW, Labelling, Moves
-from bbnd.search.graph.partition import connected_parts, group, label_count
 
 
 def propose_split(labelling: Labelling, costs: Adjacency, contrast: float) -> Moves:
@@ -20,12 +19,8 @@ def propose_split(labelling: Labelling, costs: Adjacency, contrast: float) -> Mo
     graph, labels, (counts, volumes), sizes = labelling.graph, labelling.labels, labelling.statistics.T, labelling.sizes
     log_ratio = contrast / np.sqrt(np.maximum(counts / np.maximum(sizes, 1), 0.25))
     added_rate = counts / np.where(sizes, volumes, 1) * np.expm1(log_ratio)
-    chosen = best_set(costs, _gains(graph.statistics, labels, log_ratio, added_rate))
-    marked = np.full(len(labels), -1, np.int32)
-    marked[chosen] = labels[chosen]
-    parts = connected_parts(graph.adjacency, marked)
-    start, node = group(parts, label_count(parts))
-    return Moves(start, node, np.full(len(start) - 1, NEW, np.int32))
+    start, node = best_parts(costs, _gains(graph.statistics, labels, log_ratio, added_rate), labels)
+    return Moves(start, node, np.full(len(start) - 1, NEW))
 
 
 @unsigned_kernel

@@ -7,7 +7,8 @@ import pytest
 
 import bbnd
 from bbnd.base.adjacency import from_faces
-from bbnd.search.graph.cut import best_set
+from bbnd.search.graph.cut import best_parts
+from bbnd.search.graph.partition import as_graph
 
 MODEL, EVIDENCE = bbnd.PoissonGamma(1, 0.2), plain.gamma_evidence(1, 0.2)
 PAPER = {"penalty": 0, "boundary_weight": 0, "refine": False}
@@ -68,6 +69,11 @@ def test_merging_stops_only_when_no_merge_would_pay(rng):
         merged = np.where(blocks.labels == first, second, blocks.labels)
         assert plain.log_posterior(graph, merged, EVIDENCE, 0.2, 0.1) < blocks.log_posterior
     assert plain.parts(graph, blocks.stage(blocks.n_stages).labels) == plain.parts(graph, blocks.labels)
+
+
+def best_set(costs, gains):
+    costs = as_graph(np.ones((len(gains), 2)), costs).adjacency
+    return best_parts(costs, gains.astype(np.float32), np.zeros(len(gains), np.int32))[1]
 
 
 def worth(chosen, gains, first, second, costs):
