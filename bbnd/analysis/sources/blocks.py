@@ -76,9 +76,10 @@ def find_peaks(blocks: PlainBlocks, false_alarm: float, dips: Callable[[int, int
 
 def _running(values: Floats, groups: Ints) -> Floats:
     """Return the cumulative sums of some values within each group."""
-    sums, order = np.zeros(len(values)), np.argsort(groups, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
-        sums[rows] = np.cumsum(values[rows])
+    sums, order, sizes = values.astype(float), np.argsort(groups, kind="stable"), np.bincount(groups)
+    for stop, size in zip(sizes.cumsum()[sizes > 1], sizes[sizes > 1], strict=True):
+        rows = order[stop - size : stop]
+        sums[rows] = sums[rows].cumsum()
     return sums
 
 

@@ -120,6 +120,8 @@ def is_peak(scene: Scene, group: Group) -> bool:
 
 def shape_of(group: Group) -> tuple[Floats, Floats, Floats]:
     """Return the centre of a source's light, its covariance, and the spread of the light about it."""
+    if len(group) == 1:
+        return group[0].place, group[0].covariance[X : Y + 1, X : Y + 1], king.spread(group[0].parameters)
     weights = np.array([own.parameters[king.FLUX] for own in group]) + 1e-300
     weights /= weights.sum()
     centre = weights @ [own.place for own in group]

@@ -20,10 +20,10 @@ _MOST_FOR_THE_TAIL, _MOST_TRIALS = 12, 500
 
 def isolated(compact: list[Component]) -> list[Component]:
     """Return those that have no rival near them. A blend, or a bead of a thin ring, does not show a point's shape."""
-    places, fluxes = np.array([own.place for own in compact]), np.array([own.parameters[FLUX] for own in compact])
+    places, fluxes = [own.place for own in compact], [float(own.parameters[FLUX]) for own in compact]
     near = KDTree(places).query_ball_point(places, [BLENDED * own.radius for own in compact]) if compact else []
-    rivals = [np.count_nonzero(fluxes[others] >= flux / 4) - 1 for flux, others in zip(fluxes, near, strict=True)]
-    return [own for own, count in zip(compact, rivals, strict=True) if not count]
+    alike = [sum(fluxes[other] >= flux / 4 for other in others) for flux, others in zip(fluxes, near, strict=True)]
+    return [own for own, count in zip(compact, alike, strict=True) if count == 1]
 
 
 def narrowest_family(compact: list[Component]) -> list[Component]:
