@@ -58,7 +58,7 @@ def search(scene: Scene, alarms: float, proposals: Floats, given: GivenPsf | Non
     radius = given.radius if given else float(np.median([own.radius for own in points]))
     points = [own for own in points if own.radius < 2 * radius]
     judge = Judge(scene, alarms * _POINTS_SHARE, alarms * (1 - _POINTS_SHARE), uniform_psf(scene, radius))
-    for _ in track(range(2), "sources"):
+    for margin in track((0.0, _MARGIN), "sources"):  # doubtful points can wait for the better background
         scene.smooth(radius)
         judge = replace(_sort_by_width(judge, points, given), allowances=_MOST_ALLOWANCES)
         for own in scene.of_kind("extended"):
@@ -66,7 +66,7 @@ def search(scene: Scene, alarms: float, proposals: Floats, given: GivenPsf | Non
                 deblend(judge, own)
         scene.smooth(radius)
         judge.revise_points()
-        seek_points(judge)
+        seek_points(judge, margin)
         judge = _step_up(judge)
         points = scene.of_kind("point")
     scene.smooth(radius)
@@ -96,12 +96,12 @@ def _is_elongated(own: Component) -> bool:
     return math.hypot(*own.parameters[shears]) > MOST_SHEAR + math.sqrt(sum(own.covariance.diagonal()[shears]))
 
 
-def seek_points(judge: Judge) -> None:
-    """Add the points that stand out from the smooth background."""
+def seek_points(judge: Judge, margin: float = _MARGIN) -> None:
+    """Add the points that stand out from the smooth background, of those that a scan puts within a `margin` of that."""
     scene, widths = judge.scene, judge.point_widths * king.radius_in_widths(judge.known_psf.tail) / king.GAUSSIAN_HALF
     low, high = np.quantile(widths, [0.1, 0.9])
     for width in np.unique(np.geomspace(low, high, 1 + round(math.log2(high / low)))) if high > 1.4 * low else [high]:
-        least = math.sqrt(judge.point_threshold) - _MARGIN
+        least = math.sqrt(judge.point_threshold) - margin
         found = excesses(scene.counts, [scene.diffuse, scene.points], max(width, 0.5), least, local=False)
         for own in judge.points_among(found):
             scene.add(own)
