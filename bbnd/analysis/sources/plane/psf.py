@@ -118,7 +118,8 @@ def point_prior(psf: Psf, flux: float, x: float, y: float) -> Prior:
 
 def uniform_psf(scene: Scene, radius: float, tail: float = TAIL_PRIOR[0], tail_error: float = TAIL_PRIOR[1]) -> Psf:
     """Return a PSF that is the same everywhere."""
-    across, up = (np.flatnonzero(scene.raster.response.any(axis=axis)).tolist() for axis in (1, 0))
+    seen = scene.raster.response > 0
+    across, up = (np.flatnonzero(seen.any(axis=axis)).tolist() for axis in (1, 0))
     centre = (across[0] + across[-1] + 1) / 2, (up[0] + up[-1] + 1) / 2
     coefficients = np.array([math.log(radius / king.radius_in_widths(tail)), 0, 0, 0])
     reach = max(own[-1] + 1 - own[0] for own in (across, up)) / 2

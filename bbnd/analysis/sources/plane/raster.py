@@ -35,7 +35,7 @@ class Raster:
     @property
     def area(self) -> int:
         """The number of pixels that were observed."""
-        return int(np.count_nonzero(self.response))
+        return int(np.count_nonzero(self.response > 0))
 
     def places_of(self, working: Floats) -> Floats:
         """Convert working coordinates to pixels."""
@@ -133,7 +133,7 @@ def _weight_of(cells: Cells) -> Lookup | None:
 def _trusted(raster: Raster) -> Raster:
     """Leave out the pixels of narrow, deep dips. One count where almost none is expected would pass for a source."""
     volumes = raster.volumes
-    if volumes.min(initial=np.inf, where=volumes > 0) >= _TRUSTED * volumes.max():
+    if not ((volumes > 0) & (volumes < _TRUSTED * volumes.max())).any():
         return raster
     good = volumes >= _TRUSTED * grey_closing(volumes, _NARROW)
     notes: tuple[str, ...] = ()

@@ -75,9 +75,9 @@ class Scene:
         counts, response = max(raster.counts.sum(), 1), raster.response.sum()
         self._mean_response, self._faintest = float(response / self.area), float(_FAINTEST * counts / response)
         flat = raster.volumes, counts / raster.volumes.sum()  # all the counts, as a uniform background
-        images = (raster.counts, 1.0), (raster.response, 1 / self._mean_response), flat, flat, flat
-        made = in_threads(lambda own: pyramid_of(*own), images)
-        self.counts, self.response, self.flat, self.background, self.diffuse = made
+        images = (raster.counts, 1.0), (raster.response, 1 / self._mean_response), flat
+        self.counts, self.response, self.flat = in_threads(lambda own: pyramid_of(*own), images)
+        self.background, self.diffuse = (Pyramid(*map(np.copy, self.flat)) for _ in range(2))
         self.points, self.extended = empty_pyramid(raster.counts.shape), empty_pyramid(raster.counts.shape)
         pyramids = self.counts, self.response, self.points, self.extended, self.flat, self.diffuse
         self.layers = Layers._make([*map(tuple, pyramids), moments_of(self.response), self._mean_response])
