@@ -29,11 +29,12 @@ def test_a_bright_box_is_recovered_with_its_rate(rng, dimension):
     assert np.array_equal(blocks.locate(points), blocks.labels)
 
 
-def test_units_origin_order_and_threads_change_nothing(rng):
+def test_units_origin_order_and_threads_change_nothing(rng, monkeypatch):
     points = with_spot(rng, events=30_000)
     order = rng.permutation(len(points))
     first = bbnd.segment(points)
     bbnd.set_threads(3)
+    monkeypatch.setattr("bbnd.search.graph.partition._THREADED", 1000)
     try:
         second = bbnd.segment(points[order] * 1024 + 4096)
     finally:

@@ -18,6 +18,8 @@ from bbnd.search.graph.partition import Graph, Task, each, starts, totals
 #: The target of a move whose nodes would become a block of their own.
 NEW = -1
 _WORTHWHILE = 1e-6
+#: Proposing moves takes as long as this many passes over the nodes.
+_CUTTING = 10
 
 
 class Moves(NamedTuple):
@@ -67,7 +69,7 @@ def make_moves(
         gains = _try_moves(roomy, moves, np.arange(len(target)), evidence, prior, False)
         return start[1:] - start[:-1], node, target, gains
 
-    sizes, node, target, gains = map(np.concatenate, zip(*each(offer, tasks, len(now.labels)), strict=True))
+    sizes, node, target, gains = map(np.concatenate, zip(*each(offer, tasks, _CUTTING * len(now.labels)), strict=True))
     promising = np.flatnonzero(gains > _WORTHWHILE)
     if len(promising) == 0:
         return None

@@ -18,8 +18,10 @@ from bbnd.models.prior import Prior
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-#: Work on fewer nodes than this is not worth handing to threads.
-_THREADED = 10_000
+#: A pass over so many nodes takes a millisecond. Less is not worth a thread, which can take half that to wake.
+_THREADED = 100_000
+#: Gathering a node's faces takes as long as this many passes.
+_GATHERING = 3
 #: In a label of more nodes than this, so many arcs are inner ones that a branch to skip them is well predicted.
 _LARGE = 64
 _LEAST_BOUNDARY = np.float32(1e-30)
@@ -59,7 +61,7 @@ def labels_of_groups(group_of_node: Ints, labels: Ints) -> Ints:
 
 
 def each(job: Callable[[Task], Result], tasks: Sequence[Task], nodes: int) -> list[Result]:
-    """Do tasks on a graph of so many nodes, in threads if that pays."""
+    """Do tasks that each take as long as a pass over so many nodes, in threads if that pays."""
     return in_threads(job, tasks) if nodes >= _THREADED else [job(task) for task in tasks]
 
 
@@ -79,7 +81,7 @@ def contract(graph: Graph, labels: Ints) -> Graph:
     count = label_count(labels)
     jobs = partial(group, labels, count), partial(totals, graph.statistics, labels, count)
     groups, statistics = each(call, jobs, len(labels))
-    shares = even_shares(groups[0], _threads_for(len(labels)))
+    shares = even_shares(groups[0], _threads_for(_GATHERING * len(labels)))
     parts = in_threads(lambda share: _gather_faces(graph.adjacency, labels, Groups(*groups), *share), shares)
     degree, neighbour, boundary = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     return Graph(statistics, Adjacency(starts(degree), neighbour, boundary))

@@ -32,7 +32,7 @@ def scan(graph: Graph, labels: Ints) -> Floats:
     centres = np.flatnonzero(
         (rough >= most_nearby(graph.adjacency, rough)) | (-rough >= most_nearby(graph.adjacency, -rough))
     )
-    counts, volumes = np.concatenate(in_spans(_under_bells, len(centres), graph, centres, weight=_WIDEST // 4)).T
+    counts, volumes = np.concatenate(in_spans(_under_bells, len(centres), graph, centres, weight=_WIDEST)).T
     total, volume = blocks[labels[centres]].T
     counts, share = np.minimum(counts, total), np.minimum(volumes / volume, _LARGEST_SHARE)
     ratio = rel_entr(counts, total * share) + rel_entr(total - counts, total * (1 - share))
