@@ -79,27 +79,29 @@ def key_cache_on_sources() -> None:
 
 
 class _Store:
-    """Saves code where numba chose, and also finds it in folders that are now read-only, as a container's are."""
+    """Saves code where numba chose, and also finds it in folders that are now read-only, as a container's are.
+
+    Each signature has an index of its own. Two processes that added to one index could give two of them the same file.
+    """
 
     def __init__(self, folders: list[str], name: str, stamp: Any) -> None:
-        self._files = [IndexDataCacheFile(folder, name, stamp) for folder in dict.fromkeys(folders)]
+        self._folders, self._name, self._stamp = list(dict.fromkeys(folders)), name, stamp
 
     def load(self, key: Any) -> Any:
-        for file in self._files:
+        for folder in self._folders:
             with suppress(*_DAMAGE):
-                if (code := file.load(key)) is not None:
+                if (code := self._file(folder, key).load(key)) is not None:
                     return code
         return None
 
     def save(self, key: Any, code: Any) -> None:
-        try:
-            self._files[0].save(key, code)
-        except (EOFError, pickle.UnpicklingError):  # an index that was cut short
-            self.flush()
-            self._files[0].save(key, code)
+        file = self._file(self._folders[0], key)
+        file.flush()  # its index may have been cut short
+        file.save(key, code)
 
-    def flush(self) -> None:
-        self._files[0].flush()
+    def _file(self, folder: str, key: Any) -> IndexDataCacheFile:
+        signature_and_processor = hashlib.sha256(str(key[:2]).encode()).hexdigest()[:12]
+        return IndexDataCacheFile(folder, f"{self._name}.{signature_and_processor}", self._stamp)
 
 
 class _Cache(FunctionCache):

@@ -81,20 +81,23 @@ class Callback(CFunc):
         self.compile()
 
 
-class _Announcer(event.Listener):
-    """Explains the pause when the first kernel misses the cache."""
+class FirstMiss(event.Listener):
+    """Acts once, when the first of our kernels misses the cache."""
 
-    announced = False
+    def __init__(self, action: Callable[[], object]) -> None:
+        self.action, self.done = action, False
 
     def on_start(self, happening: Any) -> None:
+        """Hear that a function is about to be compiled."""
         module = happening.data["dispatcher"].py_func.__module__ or ""
-        if not self.announced and module.startswith("bbnd.") and module != "bbnd.models.evidence":
-            self.announced = True
-            say("bbnd: compiling for this machine; later runs reuse the result")
+        if not self.done and module.startswith("bbnd.") and module != "bbnd.models.evidence":
+            self.done = True
+            self.action()
 
     def on_end(self, happening: Any) -> None:
-        pass
+        """Ignore the end of that."""
 
 
 key_cache_on_sources()
-event.register("numba:compile", announcer := _Announcer())
+announcer = FirstMiss(lambda: say("bbnd: compiling for this machine; later runs reuse the result"))
+event.register("numba:compile", announcer)

@@ -28,13 +28,14 @@ def add_options(parser: ArgumentParser) -> None:
 
 def perform(options: Namespace) -> None:
     """Compile, and say what is ready and where it is kept."""
+    from bbnd.base.ahead import compiling_ahead
     from bbnd.base.cache import kept_in
     from bbnd.base.compiled import announcer
-    from bbnd.jobs.rehearsal import rehearse
+    from bbnd.jobs.rehearsal import LATER_STAGES, rehearse
     from bbnd.jobs.report import print_lines
 
-    announcer.announced, start = True, time.monotonic()
-    with waiting("compiling"):
+    announcer.done, start = True, time.monotonic()
+    with waiting("compiling"), compiling_ahead(*LATER_STAGES["detect"] if options.dimensions > 1 else []):
         for name in rehearse(options.dimensions):
             if not options.quiet:
                 say(f"{time.monotonic() - start:4.0f} s  {name}")

@@ -38,8 +38,12 @@ def run_one(options: Namespace) -> None:
 
 def make_report(path: str | list[str] | None, options: Namespace) -> Report:
     """Do the command's work on one file, or on a stack of them."""
+    from bbnd.base.ahead import compiling_ahead
+    from bbnd.jobs.rehearsal import LATER_STAGES
+
     set_threads(options.threads)
-    return _interruptible(lambda: import_module(f"bbnd.cli.{options.command}").run(path, options))
+    with compiling_ahead(*LATER_STAGES.get(options.command, [])):
+        return _interruptible(lambda: import_module(f"bbnd.cli.{options.command}").run(path, options))
 
 
 def _interruptible(job: Callable[[], Result]) -> Result:

@@ -13,6 +13,9 @@ from bbnd.simulate.fields import WINDOW, simulate_field
 from bbnd.simulate.series import donoho_blocks
 
 _SERIES_METHODS = ("optimal", "divide", "coalesce", "mcmc")
+_SEARCH, _SOURCES = f"{__name__}:_search", f"{__name__}:_sources"
+#: What each command can have compiled ahead: stages that take long, and can be rehearsed without the earlier ones.
+LATER_STAGES = {"demo": [_SEARCH], "segment": [_SEARCH], "cluster": [_SEARCH], "detect": [_SOURCES, _SEARCH]}
 
 
 def rehearse(dimensions: int = MAX_DIMENSIONS) -> Iterator[str]:
@@ -59,6 +62,35 @@ def _plane() -> None:
     bbnd.detect(np.vstack([events, bright]), at=bright[:1])
     bbnd.segment(events[::8], refine=False, penalty=0, boundary_weight=0)  # the paper's order of merges
     _space(2)
+
+
+def _search() -> None:
+    """Search a chain of nodes with a raised middle. Merging comes late, as a job needs it first and can do it itself."""
+    from bbnd.base.adjacency import path
+    from bbnd.models.model import prepare
+    from bbnd.models.prior import Prior
+    from bbnd.search.graph.ladder import add_wide_blocks
+    from bbnd.search.graph.partition import as_graph
+    from bbnd.search.graph.refine import refine, scored
+
+    counts = np.random.default_rng(0).poisson(np.repeat([5, 10, 5], [450, 100, 450]))
+    graph = as_graph(np.column_stack([counts, np.ones(len(counts))]), path(len(counts)))
+    evidence, prior = prepare(bbnd.PoissonGamma(), graph.statistics)[1], Prior(6.0, 1.0, 0.01)
+    undivided = scored(graph, np.zeros(len(counts), np.int32), evidence, prior)
+    refine(graph, undivided, evidence, prior)
+    add_wide_blocks(graph, undivided, evidence, prior)
+
+
+def _sources() -> None:
+    """Fit the sources of an image, with no blocks to propose any."""
+    from bbnd.analysis.sources.plane.raster import Raster
+    from bbnd.analysis.sources.plane.scene import Scene
+    from bbnd.analysis.sources.plane.search import search
+
+    counts, rng = np.ones((64, 64)), np.random.default_rng(0)
+    counts += np.histogramdd(rng.normal([16, 32], 1.5, (200, 2)), 64, [(0, 64)] * 2)[0]
+    ones = np.ones_like(counts)
+    search(Scene(Raster(counts, ones, ones, np.zeros(2), np.ones(2))), 0.05, np.empty((0, 4)), None)
 
 
 def _space(dimension: int) -> None:
