@@ -15,12 +15,12 @@ from numba.core import event
 from bbnd.base.compiled import FirstMiss
 from bbnd.base.threads import thread_count
 
-#: Its input closes when this process ends, however that comes about.
+#: It ends when its input closes, as that does even if we are killed.
 _HELPER = """
-import os, sys, threading
+import gc, os, pkgutil, sys, threading
 threading.Thread(target=lambda: (os.read(0, 1), os._exit(0)), daemon=True).start()
 sys.path[:] = sys.argv[2:]
-import pkgutil
+gc.set_threshold(100_000)
 pkgutil.resolve_name(sys.argv[1])()
 """
 

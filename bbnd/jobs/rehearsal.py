@@ -65,20 +65,19 @@ def _plane() -> None:
 
 
 def _search() -> None:
-    """Search a chain of nodes with a raised middle. Merging comes late, as a job needs it first and can do it itself."""
+    """Search a chain of nodes with a raised middle. Merging comes last, as a job needs it first and may not wait."""
     from bbnd.base.adjacency import path
     from bbnd.models.model import prepare
     from bbnd.models.prior import Prior
     from bbnd.search.graph.ladder import add_wide_blocks
     from bbnd.search.graph.partition import as_graph
-    from bbnd.search.graph.refine import refine, scored
+    from bbnd.search.graph.refine import move_boundaries, scored
 
     counts = np.random.default_rng(0).poisson(np.repeat([5, 10, 5], [450, 100, 450]))
     graph = as_graph(np.column_stack([counts, np.ones(len(counts))]), path(len(counts)))
     evidence, prior = prepare(bbnd.PoissonGamma(), graph.statistics)[1], Prior(6.0, 1.0, 0.01)
-    undivided = scored(graph, np.zeros(len(counts), np.int32), evidence, prior)
-    refine(graph, undivided, evidence, prior)
-    add_wide_blocks(graph, undivided, evidence, prior)
+    move_boundaries(graph, (counts > 7).astype(np.int32), evidence, prior)
+    add_wide_blocks(graph, scored(graph, np.zeros(len(counts), np.int32), evidence, prior), evidence, prior)
 
 
 def _sources() -> None:

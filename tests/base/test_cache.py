@@ -13,6 +13,7 @@ import pytest
 from numba.core import caching
 
 import bbnd
+from bbnd.base.cache import _Store
 from bbnd.base.compiled import kernel
 
 CALLEE = "from bbnd.base.compiled import step\n\n@step\ndef answer():\n    return {}\n"
@@ -68,6 +69,18 @@ def test_a_cache_that_was_cut_short_is_made_again(ask, tmp_path, suffix):
     (file,) = tmp_path.glob(f"__pycache__/*.{suffix}")
     file.write_bytes(file.read_bytes()[:40])
     assert [ask(), ask()] == [False, True]
+
+
+def test_two_processes_that_save_at_once_never_swap_their_code(tmp_path, monkeypatch):
+    store, (one, other) = (
+        _Store([str(tmp_path)], "name", "stamp"),
+        [((kind,), "processor") for kind in ("int", "float")],
+    )
+    with monkeypatch.context() as patch:  # neither sees what the other has saved
+        patch.setattr(caching.IndexDataCacheFile, "_load_index", lambda self: {})
+        store.save(one, "for integers")
+        store.save(other, "for floats")
+    assert [store.load(one), store.load(other)] == ["for integers", "for floats"]
 
 
 def test_code_is_found_in_a_folder_that_has_become_read_only(ask, tmp_path, monkeypatch):
