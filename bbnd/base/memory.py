@@ -1,24 +1,22 @@
-"""Memory for long arrays that are walked in order."""
+"""Memory for long arrays that one thread will walk in order."""
 
-import math
-import mmap
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-#: Smaller arrays come from memory that the allocator has used before.
-_LARGE = 2**25
+from bbnd.base.threads import in_threads, spans
+
+#: A thread fills so many values at a time.
+_PIECE = 2**20
 
 
-def long_array(*shape: int, dtype: DTypeLike = float, fill: float | None = None) -> NDArray[Any]:
-    """Allocate an array on ordinary pages.
+def long_array(*shape: int, dtype: DTypeLike = float, fill: float = 0) -> NDArray[Any]:
+    """Allocate an array, and fill it in threads.
 
-    NumPy asks for huge pages, which do nothing for a walk in order, and in a virtual machine can take five times as
-    long to touch for the first time.
+    The first touch of each page is slow, above all in a virtual machine, and can be a third of a series' time.
     """
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    array = np.ndarray(shape, dtype, mmap.mmap(-1, size, access=mmap.ACCESS_COPY) if size >= _LARGE else None)
-    if fill is not None:
-        array.fill(fill)
+    array = np.empty(shape, dtype)
+    flat = array.ravel()
+    in_threads(lambda span: flat[slice(*span)].fill(fill), spans(len(flat), _PIECE))
     return array

@@ -274,6 +274,8 @@ def _in_order(labels: Ints) -> Ints:
     runs = labels[run_starts(labels)]
     if len(runs) > 1 and runs[0] == runs[-1]:
         runs = runs[1:]
+    if np.array_equal(runs, np.arange(len(runs))):
+        return labels.astype(np.int32, copy=False)
     number = np.zeros(label_count(labels), np.int32)
     number[runs] = np.arange(len(runs))
     return number[labels]

@@ -51,7 +51,7 @@ def _opening(cells: int) -> Floats:
 
 def _sweep(path: Path, entry: Floats, best: Floats, penalty: float, latest: Ints | None) -> Ints:
     """Set ``best[t]`` to the most that ``entry[s] + evidence(s, t) - penalty`` can be, and return each one's ``s``."""
-    previous = np.zeros(len(path) + 1, np.int32)
+    previous = long_array(len(path) + 1, dtype=np.int32)
     sweep = sweep_bounded if path.family is None else sweep_dual
     sweep(path, entry, best, previous, float(penalty), _ANYWHERE if latest is None else latest)
     return previous

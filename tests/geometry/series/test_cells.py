@@ -129,9 +129,9 @@ def test_the_units_of_a_background_and_an_exposure_count():
         bbnd.segment(times, background=3 * units.m)
 
 
-def test_a_long_series_is_the_same_on_pages_of_its_own(rng, monkeypatch, tmp_path):
+def test_a_long_series_is_the_same_when_threads_fill_its_arrays(rng, monkeypatch, tmp_path):
     times = np.r_[rng.random(2000), rng.uniform(0.4, 0.5, 300)]
     usual = bbnd.segment(times)
-    monkeypatch.setattr("bbnd.base.memory._LARGE", 1000)
+    monkeypatch.setattr("bbnd.base.memory._PIECE", 100)
     bbnd.segment(times).save(tmp_path / "saved")
     assert bbnd.load(tmp_path / "saved").rates.tolist() == usual.rates.tolist()
