@@ -75,8 +75,6 @@ def settle(client: "Client", source: Partitions, geometry: Geometry, skip_nan: b
         raise ValueError(f"points is empty once its {census.events:,} events, which have no exposure, are left out")
     notes += _left_out(census.events, survey.events, "events, which lie where there is no exposure")
     field, bounds = _field_of(survey, intake, geometry, notes)
-    if len(axes) == 3 and not field.window.is_convex:
-        raise ValueError("window must be convex for a tiled field in 3D; give its bays and holes no exposure instead")
     sample = working_positions(survey.sample if len(survey.sample) else survey.outermost, field)
     return Settled(intake, field, bounds, census.rows, survey.events, sample, notes)
 
@@ -99,8 +97,8 @@ def _with_rules(intake: Intake, census: Census, geometry: Geometry, notes: list[
             intake = replace(intake, window=covered, off_the_map=True)
             notes.append("No window was given, so it is taken to be what the exposure map covers.")
     if intake.window is None:
-        if geometry.periodic or (geometry.sky and len(intake.axes) > 2):
-            raise ValueError("window must be given for a tiled field that is periodic, or on the sky in 3D; got None")
+        if geometry.periodic:
+            raise ValueError("window must be given for a tiled field that is periodic, got None")
         return intake
     cycles = read_cycles(geometry.periodic, census.extremes, intake.axes, intake.window.low)
     periods = {axis: high - low for axis, (low, high) in cycles.items()}
@@ -122,7 +120,7 @@ def _field_of(survey: Survey, intake: Intake, geometry: Geometry, notes: list[st
         some = some[bounds.contains(some)]
     options = {"scales": geometry.scales, "periodic": geometry.periodic, "sky": geometry.sky, "resolution": 0}
     field = settle_field(Events(some, intake.axes, None, notes), bounds, None, **options)[0]
-    field = replace(field, lattice=lattice, exposure=intake.exposure, with_caps=False)
+    field = replace(field, lattice=lattice, exposure=intake.exposure, with_caps=False, in_tiles=True)
     if intake.window is None:
         hull = hull_round(working_positions(survey.outermost, field), survey.events, field.frame, lattice)
         name = "the convex hull of the events, grown by the expected gap" if hull else "the box round the events"

@@ -58,7 +58,7 @@ def segment_tiled(
     columns : sequence of str, optional
         The two or three columns of a table that hold the positions. By default, all of them.
     window, exposure, resolution, periodic, scales, sky : optional
-        As for `segment`. A periodic field needs a `window`. In 3D so does one on the sky, and it must be convex.
+        As for `segment`. A periodic field needs a `window`.
     model, false_alarm, penalty, boundary_weight : optional
         As for `segment`. `false_alarm` is the probability that the whole field, if structureless, is divided.
     skip_nan : bool

@@ -6,9 +6,9 @@ import numpy as np
 import shapely
 
 from bbnd.base.types import Floats
-from bbnd.geometry.coordinates.frame import extent
+from bbnd.geometry.coordinates.frame import extent, name_of
 from bbnd.geometry.coordinates.sky import Projection, project_events
-from bbnd.geometry.window.inferred import grown_hull
+from bbnd.geometry.window.inferred import grown_hull, padded
 from bbnd.geometry.window.shape import Window, make_window
 from bbnd.tiled.intake import Intake
 from bbnd.tiled.partitions import Partitions
@@ -26,7 +26,19 @@ _SLACK = 1e-4
 
 
 def infer_sky_window(client: "Client", source: Partitions, intake: Intake, census: Census) -> tuple[Window, str]:
-    """Return a window in longitude and latitude, and what to call it."""
+    """Return a window in longitude and latitude, and along any further axis, and what to call it."""
+    window, name = _on_the_sky(client, source, intake, census._replace(extremes=census.extremes[:, :2]))
+    if len(intake.axes) == 2:
+        return window, name
+    if np.ptp(further := census.extremes[:, 2:]) == 0:
+        raise ValueError(
+            f"window must be given when {name_of(2, intake.axes)} is constant, got only {further[0, 0]:g} in it"
+        )
+    low, high = padded(further, np.zeros(1), census.events)
+    return make_window(np.r_[window.low, low], np.r_[window.high, high], window.polygon), f"a prism over {name}"
+
+
+def _on_the_sky(client: "Client", source: Partitions, intake: Intake, census: Census) -> tuple[Window, str]:
     if (highest := abs(census.extremes[:, 1]).max()) > 90:
         raise ValueError(f"points must have longitude first and then latitude, from -90 to 90 degrees, got {highest:g}")
     draw = later(_sample, intake=intake, share=_SAMPLE / census.events)
@@ -45,12 +57,12 @@ def infer_sky_window(client: "Client", source: Partitions, intake: Intake, censu
 
 
 def _sample(piece: Any, number: int, *, intake: Intake, share: float) -> Floats:
-    values = intake.admit(piece, number).values
+    values = intake.admit(piece, number).values[:, :2]
     return values[np.random.default_rng(number).random(len(values)) < share]
 
 
 def _outline(piece: Any, number: int, *, intake: Intake, projection: Projection) -> Floats:
-    return hull_of(projection.flatten(intake.admit(piece, number).values))
+    return hull_of(projection.flatten(intake.admit(piece, number).values[:, :2]))
 
 
 def _add_outlines(outlines: list[Floats]) -> Floats:

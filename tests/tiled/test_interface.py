@@ -9,7 +9,6 @@ import dask.dataframe
 import numpy as np
 import pandas as pd
 import pytest
-import shapely
 from astropy.table import Table
 from matplotlib import pyplot
 
@@ -86,7 +85,6 @@ def test_dates_in_every_partition_count_from_one_moment(client, rng):
         (dask.array.zeros((5, 2)), {"sky": True}, "window must be given"),
         (dask.array.zeros((5, 2)), {"events_per_tile": 10}, "events_per_tile"),
         (dask.array.zeros((5, 2)), {"client": 8786}, "client must be"),
-        (dask.array.zeros((5, 3)), {"window": [shapely.box(0, 0, 2, 2) - shapely.box(1, 1, 2, 2), (0, 1)]}, "convex"),
         ("no-such-folder", {}, "must be a path that exists"),
     ],
 )

@@ -31,6 +31,7 @@ class Field:
     exposure: Exposure | None
     rotated_grid: float = 0.0  # the side of any pixels that do not run along the axes, in working coordinates
     with_caps: bool = True  # whether the events are all there, so that cells round the sky's poles can be built again
+    in_tiles: bool = False  # so that the outermost cells of each are too large, and their sizes are only roughly known
     anisotropic: Lattice | None = None  # in a tiled field, a lattice across which each partition's events are spread
 
     def allows(self, places: Floats) -> Bools:
@@ -60,7 +61,8 @@ def voronoi_cells(working: Floats, field: Field, engine: str) -> Cells:
         diagram = diagram._replace(links=bridged(diagram.links, tree.sites))
     diagram = with_polar_caps(diagram, tree.sites, frame, window) if field.with_caps else diagram
 
-    sizes = diagram.sizes * (frame.unit_volume * (1.0 if is_exact else window.volume / diagram.sizes.sum()))
+    correction = 1.0 if is_exact or field.in_tiles else window.volume / diagram.sizes.sum()
+    sizes = diagram.sizes * (frame.unit_volume * correction)
     volumes = sizes = np.maximum(sizes, np.finfo(float).tiny, out=sizes)
     at_edge = at_wall = diagram.at_edge
     if exposure is not None:
