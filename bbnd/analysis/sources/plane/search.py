@@ -58,7 +58,7 @@ def search(scene: Scene, alarms: float, proposals: Floats, given: GivenPsf | Non
     radius = given.radius if given else float(np.median([own.radius for own in points]))
     points = [own for own in points if own.radius < 2 * radius]
     judge = Judge(scene, alarms * _POINTS_SHARE, alarms * (1 - _POINTS_SHARE), uniform_psf(scene, radius))
-    for margin in track((0.0, _MARGIN), "sources"):  # doubtful points can wait for the better background
+    for margin in track((_MARGIN / 2, _MARGIN), "sources"):  # the most doubtful can wait for a better background
         scene.smooth(radius)
         judge = replace(_sort_by_width(judge, points, given), allowances=_MOST_ALLOWANCES)
         for own in scene.of_kind("extended"):
