@@ -18,7 +18,6 @@ from bbnd.search.graph.partition import (
     Graph,
     connected_parts,
     contract,
-    each,
     label_count,
     labels_of_groups,
     totals,
@@ -105,18 +104,22 @@ def _outline(rungs: list[Rung], seeds: list[Ints], evidence: Evidence) -> Ints:
     """Descend the ladder, starting a block round each seed and settling the boundaries. Label the lowest rung."""
     labels = rungs[-1].labels
     count = old = label_count(labels)
+    rates = np.divide(*totals(rungs[-1].graph.statistics, labels, old).T)
     for rung, own in zip(rungs[::-1], seeds[::-1], strict=True):
-        started = np.zeros(len(rung.labels))
-        started[own], count = count + np.arange(len(own)), count + len(own)
-        labels = labels[rung.above]
-        if count > old:
+        labels, first, count = labels[rung.above], count, count + len(own)
+        if count == old:
+            continue
+        seen_and_due = rung.graph.statistics * np.column_stack([np.ones(old), rates]).take(rung.labels, axis=0)
+        better_of = partial(_better_of, rung.labels, seen_and_due, old, count)
+        if len(own):
+            started = np.zeros(len(labels))
+            started[own] = np.arange(first, count)
             # A bell is between one and two rings of patches wide.
             ring = most_nearby(rung.graph.adjacency, started)
             rings = ring + (ring == 0) * most_nearby(rung.graph.adjacency, ring)
-            narrow, wide = (np.maximum(labels, ball.astype(np.int32)) for ball in (ring, rings))
-            labels = _better_of(rung, narrow, wide, old, count)
-            # The finer the rung, the dearer the rim, until it eats the block away. So keep only a better fit.
-            labels = _better_of(rung, labels, _settled(rung, labels, old, evidence), old, count)
+            labels = better_of(*(np.maximum(labels, ball.astype(np.int32)) for ball in (ring, rings)))
+        # The finer the rung, the dearer the rim, until it eats the block away. So keep only a better fit.
+        labels = better_of(labels, _settled(rung, labels, old, evidence))
     return labels
 
 
@@ -127,11 +130,16 @@ def _settled(rung: Rung, labels: Ints, old: int, evidence: Evidence) -> Ints:
     return _largest_parts(rung.graph, np.where(moved >= old, moved, -1))
 
 
-def _better_of(rung: Rung, labels: Ints, trial: Ints, old: int, count: int) -> Ints:
-    """Give each new block, from `old` up to `count`, its outline in `trial` if that fits better."""
-    better = np.greater(*each(partial(_worth, rung, count), [trial, labels], len(labels)))
-    labels = np.where((labels >= old) & ~better[labels], labels, rung.labels)
-    return np.where((trial >= old) & better[trial], trial, labels)
+def _better_of(blocks: Ints, seen_and_due: Floats, old: int, count: int, labels: Ints, trial: Ints) -> Ints:
+    """Give each new block, from `old` up to `count`, its outline in `trial` if that fits better.
+
+    The fit is the log likelihood that it gains from a rate of its own, over the counts due from the old `blocks`.
+    """
+    from scipy.special import kl_div
+
+    better = np.greater(*(kl_div(*totals(seen_and_due, own, count).T) for own in (trial, labels)))
+    labels = np.where((labels >= old) & ~better.take(labels), labels, blocks)
+    return np.where((trial >= old) & better.take(trial), trial, labels)
 
 
 def _largest_parts(graph: Graph, labels: Ints) -> Ints:
@@ -142,12 +150,3 @@ def _largest_parts(graph: Graph, labels: Ints) -> Ints:
     np.maximum.at(largest, own, sizes)
     kept[held] = own * (sizes == largest[own])
     return kept
-
-
-def _worth(rung: Rung, count: int, labels: Ints) -> Floats:
-    """Return the log likelihood that each label gains from a rate of its own, over those of the rung's blocks."""
-    from scipy.special import kl_div
-
-    counts, volumes = rung.graph.statistics.T
-    rates = np.divide(*totals(rung.graph.statistics, rung.labels, label_count(rung.labels)).T)
-    return kl_div(*totals(np.column_stack([counts, volumes * rates.take(rung.labels)]), labels, count).T)

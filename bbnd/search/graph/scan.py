@@ -7,7 +7,7 @@ smooth source of its width.
 import numpy as np
 
 from bbnd.base.adjacency import Adjacency
-from bbnd.base.types import Floats, Ints
+from bbnd.base.types import Bools, Floats, Ints
 from bbnd.base.unsigned import unsigned_kernel
 from bbnd.search.graph.partition import Graph, in_spans, label_count, totals
 
@@ -28,10 +28,9 @@ def scan(graph: Graph, labels: Ints) -> Floats:
     from scipy.special import rel_entr
 
     blocks = totals(graph.statistics, labels, label_count(labels))
-    rough = _smoothed_residuals(graph, labels, blocks[:, 0] / blocks[:, 1])
-    centres = np.flatnonzero(
-        (rough >= most_nearby(graph.adjacency, rough)) | (-rough >= most_nearby(graph.adjacency, -rough))
-    )
+    rough, turns = _smoothed_residuals(graph, labels, blocks[:, 0] / blocks[:, 1]), np.empty(len(labels), bool)
+    in_spans(_mark_peaks_and_dips, len(labels), graph.adjacency, rough, turns)
+    centres = np.flatnonzero(turns)
     counts, volumes = np.concatenate(in_spans(_under_bells, len(centres), graph, centres, weight=_WIDEST)).T
     total, volume = blocks[labels[centres]].T
     counts, share = np.minimum(counts, total), np.minimum(volumes / volume, _LARGEST_SHARE)
@@ -56,6 +55,16 @@ def _most_nearby(adjacency: Adjacency, values: Floats, most: Floats, first: int,
         for arc in range(start[node], start[node + 1]):
             greatest = max(greatest, values[neighbour[arc]])
         most[node] = greatest
+
+
+@unsigned_kernel
+def _mark_peaks_and_dips(adjacency: Adjacency, values: Floats, marked: Bools, first: int, stop: int) -> None:
+    start, neighbour, _ = adjacency
+    for node in range(first, stop):
+        least = greatest = values[node]
+        for arc in range(start[node], start[node + 1]):
+            least, greatest = min(least, values[neighbour[arc]]), max(greatest, values[neighbour[arc]])
+        marked[node] = (values[node] == least) | (values[node] == greatest)
 
 
 def _smoothed_residuals(graph: Graph, labels: Ints, rates: Floats) -> Floats:
