@@ -115,11 +115,10 @@ def pixel_cells(counts: Ints, weights: Floats, frame: PixelFrame) -> Cells:
         voids = free_empty_space(cell_of_pixel, squares, pixels, held, weights, add_up(len(pixels))[0])
         pixels = np.append(pixels, voids)
         del squares
-    (volumes, sizes), links = together(partial(add_up, len(pixels)), partial(link_pixels, len(pixels), cell_of_pixel))
-    at_edge, at_wall = np.zeros((2, len(pixels)), bool)
-    at_edge[cell_of_pixel[usable & ~_interior(usable)]] = True
-    for axis in range(counts.ndim):
-        at_wall[cell_of_pixel.take([0, -1], axis)] = True
+    cells = len(pixels)
+    links, (volumes, sizes), (at_edge, at_wall) = together(
+        partial(link_pixels, cells, cell_of_pixel), partial(add_up, cells), partial(_rims, cell_of_pixel, usable, cells)
+    )
     cell_of_pixel[~usable] = -1
     occupancy = np.maximum(weights.ravel()[pixels] / volumes, np.finfo(np.float32).tiny).astype(np.float32)
     layout = PixelLayout(frame, cell_of_pixel, weights, pixels, sizes, at_edge, at_wall, occupancy)
@@ -142,6 +141,15 @@ def _add_rows(cell_of_pixel: Ints, weights: Floats, heights: Floats, widths: Flo
             cell, weight = cell_of_pixel[pixel], weights[pixel]
             sums[0, cell] += weight
             sums[1, cell] += heights[row] * widths[column] * (weight > 0)
+
+
+def _rims(cell_of_pixel: Ints, usable: Bools, cells: int) -> tuple[Bools, Bools]:
+    """Mark the cells at the edge of the usable pixels, and those at the wall of the array."""
+    at_edge, at_wall = np.zeros((2, cells), bool)
+    at_edge[cell_of_pixel[usable & ~_interior(usable)]] = True
+    for axis in range(usable.ndim):
+        at_wall[cell_of_pixel.take([0, -1], axis)] = True
+    return at_edge, at_wall
 
 
 def _interior(usable: Bools) -> Bools:

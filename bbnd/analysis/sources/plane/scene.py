@@ -18,7 +18,7 @@ from bbnd.analysis.sources.plane.king import X, Y
 from bbnd.analysis.sources.plane.pyramid import Box, Pyramid, empty_pyramid, level_of, pyramid_of
 from bbnd.analysis.sources.plane.raster import Raster
 from bbnd.analysis.sources.plane.samples import Layers, Samples, moments_of, round_point
-from bbnd.base.threads import in_threads, together
+from bbnd.base.threads import in_threads
 from bbnd.base.types import Floats
 
 #: A component is drawn until it falls to this share of the mean background. What lies beyond is smooth, and joins that.
@@ -184,4 +184,5 @@ class Scene:
         background, diffuse = self.background.image, self.diffuse.image
         times_enlarged(self.flat.image, rates, level, background)
         times_enlarged(np.add(background, self.extended.image, diffuse), correction, level, diffuse)
-        together(self.background.sum_up, self.diffuse.sum_up)
+        self.background.sum_up()
+        self.diffuse.sum_up()
