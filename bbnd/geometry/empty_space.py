@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.ndimage import label, maximum_filter
+import scipy
 from scipy.spatial import KDTree
 
 from bbnd.base.types import Bools, Floats, Ints
@@ -30,7 +30,7 @@ def free_empty_space(
     _mark_out_of_reach(cells, squares.ravel(), weights.ravel(), reach, is_free.ravel())
     free = np.flatnonzero(is_free)
     # One cell for each void would have too many neighbours, so it keeps the divisions between its former owners.
-    names = label(is_free)[0].take(free).astype(np.int64) * len(pixels) + cells[free]
+    names = scipy.ndimage.label(is_free)[0].take(free).astype(np.int64) * len(pixels) + cells[free]
     _, first, numbers = np.unique(names, return_index=True, return_inverse=True)
     cells[free] = len(pixels) + numbers
     return free[first]
@@ -75,7 +75,7 @@ def _nearest(sites: Ints, centres: Ints, ranks: Ints, side: int) -> tuple[Floats
     boxes = sites // side
     wanted = np.zeros(boxes.max(axis=1) + 1, bool)
     wanted[tuple(boxes[:, centres])] = True
-    near = np.flatnonzero(maximum_filter(wanted, 3)[tuple(boxes)])
+    near = np.flatnonzero(scipy.ndimage.maximum_filter(wanted, 3)[tuple(boxes)])
     index = KDTree(sites[:, near].T, leafsize=32, compact_nodes=False, balanced_tree=False)  # the quickest to build
     radii, found = index.query(sites[:, centres].T, ranks)
     nearest = near.take(found, mode="clip")

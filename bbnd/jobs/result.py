@@ -10,6 +10,8 @@ from bbnd.io.write.atomic import publish, staging_folder
 from bbnd.jobs.report import Report
 
 _PLOT_DPI = 150
+#: This takes half the time of the default, for a tenth more bytes.
+_PLOT_COMPRESSION = 3
 
 
 class Result:
@@ -78,6 +80,6 @@ def _write_plot(drawn: Any, path: Path) -> None:
 
     figure = drawn if hasattr(drawn, "savefig") else next(ax for ax in np.ravel(drawn) if ax is not None).figure
     try:
-        figure.savefig(path, dpi=_PLOT_DPI)
+        figure.savefig(path, dpi=_PLOT_DPI, pil_kwargs={"compress_level": _PLOT_COMPRESSION})
     finally:
         pyplot.close(figure)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from bbnd.base.notes import Caution
 from bbnd.base.types import Floats, Ints
@@ -160,7 +160,7 @@ def _rates(cells: Cells, least: float = 0.0) -> _Values:
         before = np.cumsum(cells.volumes) - cells.volumes / 2
         first = np.flatnonzero(np.diff((before * (bins / cells.volumes.sum())).astype(np.int64), prepend=-1))
     counts, volumes = (np.add.reduceat(column, first).astype(float) for column in (cells.counts, cells.volumes))
-    local_counts, local_volumes = (uniform_filter1d(column, _LOCAL_BINS) for column in (counts, volumes))
+    local_counts, local_volumes = (scipy.ndimage.uniform_filter1d(column, _LOCAL_BINS) for column in (counts, volumes))
     expected = volumes * np.maximum(local_counts, 1 / _LOCAL_BINS) / local_volumes
     kept = expected > least
     return _Values(first[kept], (counts / volumes)[kept], (np.sqrt(expected) / volumes)[kept])

@@ -6,7 +6,7 @@ Everything here works on values with errors, in order of time. Counts are first 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
+import scipy
 from scipy.special import ndtr, stdtrit
 
 from bbnd.base.types import Floats, Ints
@@ -99,12 +99,12 @@ def _pulled_in(values: Floats, errors: Floats) -> Floats:
     A value is left standing if even a power law, fitted to the rest of the tail by Hill's estimator, would reach it in
     under one series in twenty. So a few spikes are signal, and many are noise.
     """
-    lone = abs(values - median_filter(values, 3, mode="mirror")) / errors
+    lone = abs(values - scipy.ndimage.median_filter(values, 3, mode="mirror")) / errors
     tail = np.sort(lone)[-max(len(values) // 10, 4) :].clip(min=1.0)
     reach = tail[0] * (20 * len(tail)) ** np.mean(np.log(tail[1:-1] / tail[0]))
     if not ((lone < reach) & (lone > np.sqrt(2 * np.log(len(values))))).any():
         return values
-    local = median_filter(values, _NEIGHBOURS, mode="mirror")
+    local = scipy.ndimage.median_filter(values, _NEIGHBOURS, mode="mirror")
     pulled = values.clip(local - _PULLED_TO * errors, local + _PULLED_TO * errors)
     return np.where(abs(values - local) < reach * errors, pulled, values)
 

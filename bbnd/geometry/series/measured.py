@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import median_filter
+import scipy
 
 from bbnd.base.arrays import as_points, as_values
 from bbnd.base.axes import Axis
@@ -120,14 +120,14 @@ def _in_order(
 
 def _facing_errors(values: Floats, bars: Floats) -> Floats:
     """Of each value's two errors, choose that on the side of the local level, as a split normal would."""
-    above = np.sign(values - median_filter(values, _NEIGHBOURS, mode="mirror"))
+    above = np.sign(values - scipy.ndimage.median_filter(values, _NEIGHBOURS, mode="mirror"))
     return (bars[0] * (1 + above) + bars[1] * (1 - above)) / 2
 
 
 def _errors_near(limits: Floats, values: Floats, errors: Floats) -> Floats:
     """Return the typical error of the detections that are nearest in value to each limit."""
     order = np.argsort(values)
-    return np.interp(limits, values[order], median_filter(errors[order], _NEIGHBOURS, mode="mirror"))
+    return np.interp(limits, values[order], scipy.ndimage.median_filter(errors[order], _NEIGHBOURS, mode="mirror"))
 
 
 def _checked_values(x: Any, sigma: Any, limits: Bools, timed: Bools) -> tuple[Floats, Floats, Bools, str]:

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from bbnd.analysis.peaks.ratio import signed_root
 from bbnd.analysis.sources.plane.groups import Group
@@ -62,7 +62,7 @@ def _on_streak(scene: Scene, offsets: Floats, centre: Floats, radius: float) -> 
     heights = np.zeros(polar.shape)
     for own, distance in enumerate((rims[1:] + rims[:-1]) / 2):
         bins = max(round(2 * max(radius, 1) / distance / np.pi * _ANGLES), 1)
-        strip = uniform_filter1d(polar[own], bins, mode="wrap").clip(0) * bins
+        strip = scipy.ndimage.uniform_filter1d(polar[own], bins, mode="wrap").clip(0) * bins
         heights[own] = signed_root(strip, np.maximum(np.roll(strip, 2 * bins), np.roll(strip, -2 * bins)))
     median = np.median(heights, axis=0)
     if median.max() < _STANDS_OUT:

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.ndimage import map_coordinates
+import scipy
 from scipy.spatial import KDTree
 from scipy.special import expit
 
@@ -83,7 +83,8 @@ def _net_light(scene: Scene, members: list[Component], width: float, places: Flo
         net = counts - sum_of(scene.parts, level, box)
     at = (places / factor - 0.5 - [own.start // factor for own in box]).T
     excess, counts, exposed = (
-        map_coordinates(blurred(own, width / factor), at, order=1, mode="nearest").T for own in (net, counts, response)
+        scipy.ndimage.map_coordinates(blurred(own, width / factor), at, order=1, mode="nearest").T
+        for own in (net, counts, response)
     )
     return np.array([excess, np.sqrt(counts / (4 * np.pi)) * factor / width]) / np.where(exposed > 0, exposed, np.inf)
 

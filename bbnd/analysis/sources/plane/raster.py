@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import grey_closing
+import scipy
 
 from bbnd.base.notes import Caution
 from bbnd.base.types import Floats, Ints
@@ -135,7 +135,7 @@ def _trusted(raster: Raster) -> Raster:
     volumes = raster.volumes
     if not ((volumes > 0) & (volumes < _TRUSTED * volumes.max())).any():
         return raster
-    good = volumes >= _TRUSTED * grey_closing(volumes, _NARROW)
+    good = volumes >= _TRUSTED * scipy.ndimage.grey_closing(volumes, _NARROW)
     notes: tuple[str, ...] = ()
     if lost := int(raster.counts[~good].sum()):
         note = f"The fit of sources left out {lost:,} counts, where a map dips sharply to under a quarter of its level."
