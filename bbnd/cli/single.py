@@ -12,15 +12,13 @@ from typing import TypeVar
 from bbnd.base.progress import waiting
 from bbnd.base.threads import set_threads
 from bbnd.cli.outputs import check_folder, deliver, stem_of
-from bbnd.jobs.report import Report, print_json, print_lines
+from bbnd.jobs.report import Report, about, print_json, print_lines
 
 Result = TypeVar("Result")
 
 
 def run_one(options: Namespace) -> None:
     """Run the command, write its files, and print its summary or its JSON."""
-    from bbnd.jobs.inputs import about
-
     path = options.files[0] if options.files else None
     if options.output:
         check_folder(options.output, may_hold_files=options.overwrite)

@@ -1,7 +1,6 @@
 """What every job does with its arguments: reading the data, and refusing options that do not suit them."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from os import PathLike
 from typing import Any
 
@@ -37,12 +36,3 @@ def refuse(data: str, **options: Any) -> None:
     for name, value in options.items():
         if value is not None and value is not False:
             raise ValueError(f"--{name.replace('_', '-')} does not apply to {data}")
-
-
-@contextmanager
-def about(subject: object) -> Iterator[None]:
-    """Say which file or option a complaint is about."""
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{subject}: {error}") from error

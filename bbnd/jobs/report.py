@@ -4,7 +4,8 @@ import json
 import math
 import re
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
@@ -148,6 +149,15 @@ def legible(text: str) -> str:
     return re.sub(
         "[\udca0-\udcff]|([\ud800-\udfff])", lambda byte: "?" if byte[1] else chr(ord(byte[0]) - 0xDC00), text
     )
+
+
+@contextmanager
+def about(subject: object) -> Iterator[None]:
+    """Say which file or option a complaint is about."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{subject}: {error}") from error
 
 
 def explain(error: BaseException) -> str:

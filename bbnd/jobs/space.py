@@ -8,7 +8,8 @@ from bbnd.io.data.sky import may_be_radians, other_angle
 from bbnd.io.data.table import Table
 from bbnd.io.text.angles import names_an_angle
 from bbnd.io.windows import read_window
-from bbnd.jobs.inputs import about, is_path
+from bbnd.jobs.inputs import is_path
+from bbnd.jobs.report import about
 
 
 class Space(NamedTuple):

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import shapely
 
-from bbnd.analysis.sources.plane.groups import is_extended
 from bbnd.base.types import Floats
 from bbnd.plot.blocks import plot_map
 from bbnd.plot.plane import Pair, choose_pair, natural_order, on_sky
@@ -70,7 +69,7 @@ def mark_sources(ax: "Axes", sources: "Sources", pair: Pair, *, numbers: bool, c
     wide = (np.ptp(rims, axis=2) / view.T).max(axis=1, initial=0) > 0.04
     lines: Any = (places[:, :, None] + rims)[wide].transpose(0, 2, 1)
     if sources.model is not None:
-        wide, lines = np.array([is_extended(group) for group in sources.model.groups], bool), []
+        wide, lines = np.array(sources.to_table()["extended"], bool), []
         for number in np.flatnonzero(wide).tolist():
             lines += [ring[:, pair] for ring in _rims(sources.outlines[number])]
     ax.add_collection(LineCollection(lines, colors=colour, linewidths=0.7), autolim=False)

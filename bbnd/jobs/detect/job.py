@@ -17,7 +17,8 @@ from bbnd.jobs.detect.responses import given_psf
 from bbnd.jobs.detect.result import Catalogue
 from bbnd.jobs.detect.stack import stacked
 from bbnd.jobs.field.observation import Maps, Observation, search_field
-from bbnd.jobs.inputs import about, as_data, as_names, is_path, refuse
+from bbnd.jobs.inputs import as_data, as_names, is_path, refuse
+from bbnd.jobs.report import about
 from bbnd.jobs.space import Space
 from bbnd.jobs.tiled.detect import detect_partitions, is_partitioned
 from bbnd.jobs.tiled.field import refuse_untiled

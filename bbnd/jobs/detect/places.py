@@ -8,7 +8,8 @@ from bbnd.base.arrays import as_points
 from bbnd.base.types import Floats
 from bbnd.io.data.table import Table
 from bbnd.jobs.field.observation import Observation
-from bbnd.jobs.inputs import about, as_data, is_path
+from bbnd.jobs.inputs import as_data, is_path
+from bbnd.jobs.report import about
 
 
 class Places(NamedTuple):

@@ -19,7 +19,8 @@ from bbnd.io.data.sky import Sky, sky_of_image
 from bbnd.io.data.table import Table
 from bbnd.io.reader import read_for
 from bbnd.io.text.fasta import Sequences
-from bbnd.jobs.inputs import about, is_path
+from bbnd.jobs.inputs import is_path
+from bbnd.jobs.report import about
 
 Lookup = Callable[[Floats], Floats]  # of rows whose first two columns are the data's x and y
 

@@ -9,7 +9,8 @@ from bbnd.base.types import Bools, Floats
 from bbnd.io.data.headers import Header, number
 from bbnd.io.data.sky import Sky
 from bbnd.io.masks import read_regions
-from bbnd.jobs.inputs import about, is_path
+from bbnd.jobs.inputs import is_path
+from bbnd.jobs.report import about
 
 Test = Callable[[Floats], Bools]  # of rows whose first two columns are the data's x and y
 

@@ -18,10 +18,11 @@ from bbnd.geometry.series.window import as_window
 from bbnd.io.data.table import Table
 from bbnd.io.text.dates import is_date
 from bbnd.io.windows import read_window
-from bbnd.jobs.inputs import about, as_data, as_names, is_path, refuse
+from bbnd.jobs.inputs import as_data, as_names, is_path, refuse
 from bbnd.jobs.lightcurve.result import LightCurve
 from bbnd.jobs.lightcurve.series import Choices, Series, read_series, since
 from bbnd.jobs.lightcurve.summary import origin_of
+from bbnd.jobs.report import about
 from bbnd.jobs.space import given_window
 
 

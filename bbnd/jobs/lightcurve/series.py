@@ -17,12 +17,12 @@ from bbnd.io.curves.reading import light_curve_of
 from bbnd.io.data.images import Image
 from bbnd.io.data.table import Range, Table
 from bbnd.io.text.fasta import Sequences
-from bbnd.jobs.inputs import about, refuse
+from bbnd.jobs.inputs import refuse
 from bbnd.jobs.lightcurve.binned import counts_of, measured_of
 from bbnd.jobs.lightcurve.events import events_of
 from bbnd.jobs.lightcurve.forms import Counts, Events, Form, Measured
 from bbnd.jobs.lightcurve.stack import stacked
-from bbnd.jobs.report import counted
+from bbnd.jobs.report import about, counted
 
 
 class Choices(NamedTuple):
