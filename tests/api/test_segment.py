@@ -160,3 +160,17 @@ def test_searching_the_cells_again_gives_rates_of_the_same_kind(rng, tmp_path, w
     blocks.save(tmp_path / "saved")
     for cells in (blocks.cells, blocks.cells.graph, bbnd.load(tmp_path / "saved").cells):
         assert repr(bbnd.coalesce(cells).rates) == repr(blocks.rates)
+
+
+def test_moving_boundaries_is_nearly_as_good_as_another_whole_round_of_a_large_image(rng, monkeypatch):
+    across, up = np.indices((300, 300))
+    spots = sum(3 * np.exp(-((across - x) ** 2 + (up - y) ** 2) / 18) for x, y in rng.uniform(0, 300, (60, 2)))
+    counts = rng.poisson(0.7 + spots)
+    options = {"penalty": 8, "boundary_weight": 0.7}  # which leave out the ladder
+    monkeypatch.setattr("bbnd.search.graph.refine._DECLINE", np.inf)
+    short = bbnd.segment_counts(counts, **options)
+    monkeypatch.setattr("bbnd.search.graph.refine._DECLINE", 0)
+    whole = bbnd.segment_counts(counts, **options)
+    monkeypatch.setattr("bbnd.search.graph.refine._ROUNDS", 1)
+    single = bbnd.segment_counts(counts, **options)
+    assert short.log_posterior > max(single.log_posterior, whole.log_posterior - len(whole))
