@@ -62,13 +62,17 @@ def _same_corner(corners: Floats, tolerance: Floats) -> Ints:
 def outline_pixels(image: Ints, count: int) -> np.ndarray:
     """Return the pixels of each label from 0 to `count`, where pixel (i, j) spans i to i + 1 and j to j + 1."""
     padded = np.pad(image, 1, constant_values=-1)
-    across = np.argwhere(padded[1:, 1:-1] != padded[:-1, 1:-1])
-    down = np.argwhere(padded[1:-1, 1:] != padded[1:-1, :-1])
-    sides = np.vstack([across[:, None] + [[0, 0], [0, 1]], down[:, None] + [[0, 0], [1, 0]]]).astype(float)
-    lines = shapely.line_merge(shapely.multilinestrings(shapely.linestrings(sides)))
-    pieces = shapely.get_parts(shapely.polygonize(shapely.simplify(shapely.get_parts(lines), 0)))
+    across, down = padded[1:] != padded[:-1], padded[:, 1:] != padded[:, :-1]
+    corners = (across[:, 1:] | across[:, :-1]) & (down[1:] | down[:-1])
+    sides = np.vstack([_runs(across[:, 1:-1], corners), _runs(down[1:-1].T, corners.T)[..., ::-1]])
+    pieces = shapely.get_parts(shapely.polygonize(shapely.linestrings(sides.astype(float))))
     marks = shapely.get_coordinates(shapely.point_on_surface(pieces)).astype(int)
     return _gather(pieces, image[marks[:, 0], marks[:, 1]], count)
+
+
+def _runs(sides: Bools, corners: Bools) -> Ints:
+    """Return both ends of each straight run of sides along the second axis, from one corner to the next."""
+    return np.stack([np.argwhere(sides & corners[:, :-1]), np.argwhere(sides & corners[:, 1:]) + np.array([0, 1])], 1)
 
 
 def _gather(pieces: np.ndarray, label_of_piece: Ints, count: int) -> np.ndarray:
