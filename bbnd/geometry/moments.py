@@ -8,13 +8,18 @@ from bbnd.base.types import Floats, Ints
 from bbnd.geometry.coordinates.frame import Frame
 
 
+def frame_of(layout: Any) -> Any:
+    """Return a layout's frame. A series has none of its own, and is given one that starts with it."""
+    if layout.dimension > 1:
+        return layout.frame
+    period = (layout.stops[-1] - layout.starts[0]) * bool(layout.periodic)
+    return Frame(layout.starts[:1], np.ones(1), np.array([period]))
+
+
 def frame_and_sites(layout: Any) -> tuple[Any, Floats]:
     """Return a layout's frame, and the position of each cell in the frame's flat working coordinates."""
-    if layout.dimension > 1:
-        return layout.frame, layout.frame.inward(layout.sites)
-    period = (layout.stops[-1] - layout.starts[0]) * bool(layout.periodic)
-    frame = Frame(layout.starts[:1], np.ones(1), np.array([period]))
-    return frame, frame.inward((layout.starts + layout.stops)[:, None] / 2)
+    frame = frame_of(layout)
+    return frame, frame.inward(layout.sites if layout.dimension > 1 else (layout.starts + layout.stops)[:, None] / 2)
 
 
 def shortest(offsets: Floats, frame: Any) -> Floats:

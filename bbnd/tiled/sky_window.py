@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from bbnd.base.types import Floats
-from bbnd.geometry.coordinates.frame import extent, name_of
+from bbnd.geometry.coordinates.frame import extent
 from bbnd.geometry.coordinates.sky import Projection, project_events
 from bbnd.geometry.window.inferred import grown_hull, padded
 from bbnd.geometry.window.shape import Window, make_window
@@ -14,6 +14,7 @@ from bbnd.tiled.intake import Intake
 from bbnd.tiled.partitions import Partitions
 from bbnd.tiled.survey import Census, hull_of
 from bbnd.tiled.tasks import combined, later
+from bbnd.tiled.window import refuse_constant
 
 if TYPE_CHECKING:
     from dask.distributed import Client
@@ -30,11 +31,8 @@ def infer_sky_window(client: "Client", source: Partitions, intake: Intake, censu
     window, name = _on_the_sky(client, source, intake, census._replace(extremes=census.extremes[:, :2]))
     if len(intake.axes) == 2:
         return window, name
-    if np.ptp(further := census.extremes[:, 2:]) == 0:
-        raise ValueError(
-            f"window must be given when {name_of(2, intake.axes)} is constant, got only {further[0, 0]:g} in it"
-        )
-    low, high = padded(further, np.zeros(1), census.events)
+    refuse_constant(census.extremes, 2, intake.axes)
+    low, high = padded(census.extremes[:, 2:], np.zeros(1), census.events)
     return make_window(np.r_[window.low, low], np.r_[window.high, high], window.polygon), f"a prism over {name}"
 
 

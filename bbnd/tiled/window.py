@@ -54,10 +54,15 @@ def _end_rows(tally: Tally) -> Floats:
 def box_round(survey: Survey, lattice: Lattice | None, axes: tuple[Axis, ...]) -> Window:
     """Return the box round the events, moved out by the mean gap, and on a lattice to midway between sites."""
     outermost = survey.outermost if lattice is None else lattice.snap(survey.outermost)
-    low, high = extent(outermost)
-    for axis in np.flatnonzero(low == high).tolist():
-        raise ValueError(f"window must be given when {name_of(axis, axes)} is constant, got only {low[axis]:g} in it")
+    for axis in range(len(axes)):
+        refuse_constant(outermost, axis, axes)
     return make_window(*padded(outermost, np.zeros(len(axes)) if lattice is None else lattice.steps, survey.events))
+
+
+def refuse_constant(outermost: Floats, axis: int, axes: tuple[Axis, ...]) -> None:
+    """Raise ValueError if the events have no extent along an axis, from which to infer the window's."""
+    if (value := outermost[:, axis].min()) == outermost[:, axis].max():
+        raise ValueError(f"window must be given when {name_of(axis, axes)} is constant, got only {value:g} in it")
 
 
 def hull_round(outermost: Floats, events: int, frame: Frame, lattice: Lattice | None) -> Window | None:

@@ -16,7 +16,7 @@ from bbnd.api.coalescence import coalesce
 from bbnd.base.types import Floats, Ints, read_only
 from bbnd.geometry.coordinates.frame import Frame
 from bbnd.geometry.coordinates.sky import angles_of, unit_vectors
-from bbnd.geometry.moments import frame_and_sites
+from bbnd.geometry.moments import frame_of
 from bbnd.results.block_table import axes_of, position_columns, with_units
 from bbnd.results.blocks import Blocks, result_html
 
@@ -150,8 +150,7 @@ def is_plane(layout: Any) -> bool:
 def _assemble(blocks: Blocks, measured: Measured, model: FieldModel | None) -> Sources:
     """Carry measurements to the user's coordinates, and add what each source's outline holds."""
     cells, layout, owner = blocks.cells, blocks.plain.layout("sources"), measured.source_of_cell
-    frame = layout.frame if layout.dimension > 1 else frame_and_sites(layout)[0]
-    centres, columns = measured.centres, measured.columns
+    frame, centres, columns = frame_of(layout), measured.centres, measured.columns
     stretch = jacobians(frame, centres, np.sqrt(np.einsum("sii->si", measured.spreads)) / 100)
     errors, spreads = (
         stretch @ own @ stretch.transpose(0, 2, 1) for own in (measured.centre_covariances, measured.spreads)

@@ -36,11 +36,6 @@ class Pyramid(NamedTuple):
         across, up = (slice(own.start >> level, -(-own.stop >> level)) for own in box)
         return self.level(level)[across, up]
 
-    @property
-    def whole(self) -> Box:
-        """The box of all pixels."""
-        return slice(0, self.image.shape[0]), slice(0, self.image.shape[1])
-
     def sum_up(self) -> None:
         """Bring the sums up to date, after the whole image has changed."""
         _sum_up(self.image, self.sums, 0, self.image.shape[0], 0, self.image.shape[1])

@@ -47,4 +47,5 @@ def test_a_scan_in_strips_has_no_seams(rng, width):
     counts, model = pyramid_of(rng.poisson(4, (1100, 40))), [pyramid_of(np.full((1100, 40), 2.0))] * 2
     found = excesses(counts, model, width, 1.0, local=False)
     assert len(found) > 50
-    assert np.array_equal(found, excesses_within(counts.whole, counts, model, width, 1.0))
+    whole = tuple(slice(0, size) for size in counts.image.shape)
+    assert np.array_equal(found, excesses_within(whole, counts, model, width, 1.0))
